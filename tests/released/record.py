@@ -1,0 +1,64 @@
+"""Run this version's operator and command line, and keep what they store."""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.released.stored import FOLDER, NAMESPACE, objects_in
+from tests.released.surface import surface
+from tests.support.builders import QUICK, RELAY, chain, fan_out, link, pool, template, topology
+from tests.support.command import plan
+from tests.support.control_plane import ControlPlane
+from tests.support.world import World
+
+
+def network(north_price):
+    vms = {"name": "vms", "block": {"size": {"cpu": 4}, "price": 0.1, "max": 1}}
+    trunk = {"from": "studio", "to": "hub", "block": {"size": "50Mbps", "price": 1, "max": 9}}
+    pools = {"studio": vms, "hub": pool(), "north": pool(north_price, 8), "south": pool(1.01, 8)}
+    links = [trunk, link("hub", "north"), link("hub", "south")]
+    return topology(pools, links, replanning=QUICK | {"retryAfter": "200000h"})
+
+
+def services():
+    """Between them, they fill nearly every field of a status."""
+    scaled = {"template": template(port=80), "sites": ["north", "south"], "burstiness": 2}
+    feed = {"name": "camera", "site": "studio", "feed": "match", "address": "cam.example:554"}
+    unschedulable = {"template": template(nodeSelector={"disk": "none"}), "sites": ["hub"]}
+    return [
+        chain(site="hub", limit="50ms", work=scaled | {"autoscaling": {}}),
+        fan_out("relayed", source=feed, relay=RELAY),
+        fan_out("unshared"),
+        chain("advice", site="hub", mode="Recommend"),
+        chain("too-large", cpu=99, site="hub"),
+        chain("stuck", site="hub", work=unschedulable),
+    ]
+
+
+def record(world, folder):
+    def save(name, value):
+        (folder / name).write_text(json.dumps(value, indent=1) + "\n")
+
+    world.set_up(network(1))
+    world.apply(*services())
+    world.ready("app", "relayed", "unshared")
+    world.condition("stuck", "Planned", "False")
+    # South is now a little cheaper, so only its stored plan keeps app in the north.
+    world.apply(network(1.02))
+    world.at_rest()
+    resources = [*world.client.list("clustertopologies"), *world.list("servicedags")]
+    for body in resources:
+        body["metadata"] = {"name": body["metadata"]["name"]}
+    save("resources.json", resources)
+    save("objects.json", objects_in(world))
+    save("plan.json", plan(network(1), *services(), flags=["-n", NAMESPACE]))
+    (folder / "surface.txt").write_text("".join(f"{fact}\n" for fact in sorted(surface())))
+
+
+if __name__ == "__main__":
+    (release := FOLDER / sys.argv[1]).mkdir()
+    with tempfile.TemporaryDirectory() as scratch, ControlPlane(Path(scratch)) as plane:
+        world = World(plane, NAMESPACE, {})
+        with world.operator:
+            record(world, release)

@@ -1,0 +1,36 @@
+"""Reading the releases' folders."""
+
+import json
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+RELEASES = sorted(file.parent.name for file in FOLDER.glob("*/plan.json"))
+NAMESPACE = "released"
+
+
+def stored(release, name):
+    return json.loads((FOLDER / release / name).read_text())
+
+
+def objects_in(world):
+    """By kind and name: all that would restart a pod or break a connection if it changed."""
+    parts = {
+        "deployments": ("selector", "template"),
+        "services": ("selector", "ports", "externalName"),
+        "horizontalpodautoscalers": ("scaleTargetRef", "minReplicas", "maxReplicas"),
+    }
+    return {
+        f"{kind}/{body['metadata']['name']}": {field: body["spec"].get(field) for field in fields}
+        for kind, fields in parts.items()
+        for body in world.list(kind, namespace=NAMESPACE)
+        if body["metadata"]["labels"]["idago.io/service"] != "stuck"
+    }
+
+
+def lost(old, new, path=""):
+    """The paths of what `old` holds and `new` does not. New fields are no loss."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return [p for key in old for p in lost(old[key], new.get(key), f"{path}.{key}")]
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return [p for at in range(len(old)) for p in lost(old[at], new[at], f"{path}[{at}]")]
+    return [] if old == new else [path]
