@@ -6,6 +6,7 @@ The names below are the public API, with the modules `baselines`, `graphs`, `gua
 
 from idago.decomposition import Decomposition, decompose
 from idago.diagnosis import Vocabulary
+from idago.evaluation import Evaluation, Usage
 from idago.forest import Forest, to_forest
 from idago.network import BANDWIDTH, COMPUTE, MEMORY, Blocks, Link, Network, PerUse, Pool, PoolId
 from idago.placement import Input, Instance, Previous
@@ -14,7 +15,7 @@ from idago.result import Progress, Rejection, Result
 from idago.rounding import Draw, Within, choose, combinations, draws
 from idago.service import Function, Override, Service, Stream
 from idago.solver import solve
-from idago.verify import Evaluation, InvalidPlacementError, Usage, evaluate
+from idago.verify import InvalidPlacementError, evaluate
 
 __all__ = [
     "BANDWIDTH",

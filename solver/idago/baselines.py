@@ -5,6 +5,8 @@ from dataclasses import replace
 from threading import Event
 from typing import Literal, get_args
 
+from idago import engines
+from idago.conclusion import conclude
 from idago.diagnosis import Vocabulary
 from idago.forest import to_forest
 from idago.greedy import place_greedily
@@ -13,7 +15,6 @@ from idago.network import Network
 from idago.result import Result
 from idago.run import Run
 from idago.service import Service
-from idago.solver import conclude, exactly
 
 __all__ = ["BASELINES", "Baseline", "solve_baseline"]
 
@@ -45,7 +46,7 @@ def solve_baseline(
     if method == "greedy":
         outcome = Outcome(place_greedily(job), 0.0, "converged")
     else:
-        outcome = exactly(job, run)
+        outcome = engines.exact(job, run)
     return conclude(job, outcome, run, Vocabulary())
 
 

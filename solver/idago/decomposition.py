@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 from idago.catalogue import Catalogue
 from idago.embedding import Embedding, Spot
+from idago.flows import Flows, subtract
 from idago.forest import Copy, Forest
-from idago.relaxation import Flows, Relaxation
-
-NOISE = 1e-9
+from idago.relaxation import Relaxation
 
 
 @dataclass(frozen=True)
@@ -46,9 +45,7 @@ def _decompose_tree(relaxation: Relaxation, root: Copy) -> Tree:
         used += [(left[i].arcs, arc) for i, spot in embedding.items() for arc in spot.route]
         weight = min(fractions[option] for fractions, option in used)
         for fractions, option in used:
-            fractions[option] -= weight
-            if fractions[option] <= NOISE:
-                del fractions[option]
+            subtract(fractions, option, weight)
         embeddings.append(embedding)
         weights.append(weight)
     total = sum(weights)
@@ -71,12 +68,9 @@ def _trace_stream(catalogue: Catalogue, site: int, flows: Flows) -> Spot | None:
     """Procedure 1. It takes the largest fraction at each step, so noise is met last."""
     route: list[int] = []
     while True:
-        made = max(
-            ((f, s) for s, f in flows.slots.items() if catalogue.slot_site[s] == site), default=None
-        )
-        came = max(
-            ((f, a) for a, f in flows.arcs.items() if catalogue.head[a] == site), default=None
-        )
+        here = [(f, slot) for slot, f in flows.slots.items() if catalogue.slot_site[slot] == site]
+        inward = [(f, arc) for arc, f in flows.arcs.items() if catalogue.head[arc] == site]
+        made, came = max(here, default=None), max(inward, default=None)
         if made and (not came or made[0] >= came[0]):
             return Spot(made[1], tuple(reversed(route)))
         if not came:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from idago.catalogue import SLACK, Catalogue, Floats, Mask
+from idago.arrays import SLACK, Floats, Mask
+from idago.catalogue import Catalogue
+from idago.evaluation import Evaluation
 from idago.forest import Copy
-from idago.reach import Reach, Window
-from idago.verify import Evaluation
+from idago.needs import Needs
+from idago.reach import Reach, Window, can_run
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Vocabulary:
 class Diagnosis:
     def __init__(self, catalogue: Catalogue, plan: Evaluation, words: Vocabulary) -> None:
         self._catalogue, self._words = catalogue, words
-        self._reach = Reach(catalogue)
+        self._reach, self._needs = Reach(catalogue), Needs(catalogue)
         loads = {(id(u.owner), r): load for u in plan.usage for r, load in u.load.items()}
         used = [loads.get((id(owner), name), 0.0) for owner, name in catalogue.resources]
         self._left: Floats = catalogue.capacity - np.array(used)
@@ -35,35 +37,42 @@ class Diagnosis:
                 return f"{copy.function.name}: {self._no_host(copy)}"
         times = self._reach.earliest(copies)
         for copy in reversed(copies):
-            if copy.stream and copy.parent:
-                there = times[copy.index][1][self._catalogue.slot_site] + copy.intake
-                best = there[copy.parent.allowed].min()
-                if np.isinf(best) and np.isfinite(times[copy.index][0]).any():
-                    rate = f"{copy.stream.rate:g}{self._words.rate}"
-                    return f"{copy.stream}: no route between their sites can carry {rate}"
-                if np.isfinite(best) and best > copy.limit + SLACK:
-                    return (
-                        f"{copy.stream.target}: the best reachable latency is {self._time(best)}, "
-                        f"the limit is {self._time(copy.limit)}"
-                    )
+            if fault := self._out_of_reach(copy, *times[copy.index]):
+                return fault
         windows = self._reach.windows(copies)
-        tied = (c for c in copies if c.tie and not windows[c.index].slots.any())
-        stuck = next(
-            (c for c in reversed(copies) if np.isinf(times[c.index][0]).all()),
-            next(tied, copies[0]),
-        )
+        unfed = [copy for copy in reversed(copies) if np.isinf(times[copy.index][0]).all()]
+        torn = [copy for copy in copies if copy.tie and not windows[copy.index].slots.any()]
+        stuck = [*unfed, *torn, *copies][0]
         return f"{stuck.function.name}: no place is within reach of all its inputs and consumers"
+
+    def _out_of_reach(self, copy: Copy, ready: Floats, earliest: Floats) -> str | None:
+        """Why its stream cannot arrive, or not in time."""
+        if not (copy.stream and copy.parent):
+            return None
+        best = (earliest[self._catalogue.slot_site] + copy.intake)[copy.parent.allowed].min()
+        if np.isinf(best) and np.isfinite(ready).any():
+            rate = f"{copy.stream.rate:g}{self._words.rate}"
+            return f"{copy.stream}: no route between their sites can carry {rate}"
+        if np.isfinite(best) and best > copy.limit + SLACK:
+            return (
+                f"{copy.stream.target}: the best reachable latency is {self._time(best)}, "
+                f"the limit is {self._time(copy.limit)}"
+            )
+        return None
 
     def _no_host(self, copy: Copy) -> str:
         catalogue, function = self._catalogue, copy.function
-        permitted = catalogue.allowed(function, in_pool=copy.service.takes_pool(function.name))
+        permitted = self._needs.allowed(function, in_pool=copy.service.takes_pool(function.name))
         if not permitted.any():
             return "no usable pool matches its site and its lists of sites and pools"
-        there = np.append(permitted, False)[catalogue.resource_slot]
+        suited = permitted & self._needs.holds_pod(function.pod or {})
         for name, amount in {**function.demand, **(function.pod or {})}.items():
-            if amount and not (there & (catalogue.resource_name == name)).any():
-                return f"no pool that it may use has {self._words.resource(name)}"
-        if not (permitted & catalogue.demand(function)[1]).any():
+            if amount:
+                having = catalogue.slots_of(catalogue.in_pools(name))
+                if not (permitted & having).any():
+                    return f"no pool that it may use has {self._words.resource(name)}"
+                suited &= having
+        if not suited.any():
             return "no pool that it may use has all its resources, on a machine that holds one pod"
         short = self._scarcest(copy, permitted, catalogue.capacity)
         return f"no pool that it may use has enough {short}"
@@ -83,7 +92,7 @@ class Diagnosis:
 
     def _feasible(self, copies: Sequence[Copy], delay: Callable[[Copy], Floats]) -> bool:
         reach = Reach(self._catalogue, lambda copy: (self._room(copy), delay(copy)))
-        return all(window.slots.any() for window in reach.windows(copies).values())
+        return can_run(reach.windows(copies))
 
     def _open_arcs(self, copy: Copy) -> Floats:
         full = (copy.transfer.amounts > self._left + SLACK)[: len(copy.delay)]
@@ -95,9 +104,8 @@ class Diagnosis:
         blocked = []
         for copy in copies:
             window = windows[copy.index]
-            for arc in np.flatnonzero(
-                window.arcs(catalogue, copy) & np.isinf(self._open_arcs(copy))
-            ):
+            full = window.arcs(catalogue, copy) & np.isinf(self._open_arcs(copy))
+            for arc in np.flatnonzero(full):
                 passes = window.earliest[catalogue.tail[arc]] + copy.delay[arc]
                 spare = window.latest[catalogue.head[arc]] - passes
                 blocked.append((-spare, -copy.transfer.amounts[arc], copy.index, arc, copy))
@@ -110,17 +118,15 @@ class Diagnosis:
         )
 
     def _room(self, copy: Copy) -> Mask:
-        room = np.append(copy.allowed, False)
+        room = copy.allowed
         for claim in copy.claims:
-            room[self._catalogue.resource_slot[claim.amounts > self._left + SLACK]] = False
-        return room[:-1]
+            room = room & ~self._catalogue.slots_of(claim.amounts > self._left + SLACK)
+        return room
 
     def _scarcest(self, copy: Copy, slots: Mask, left: Floats) -> str:
         """The resource that the most of these slots are short of."""
-        there = np.append(slots, False)[self._catalogue.resource_slot]
-        short = [
-            self._catalogue.resource_name[there & (c.amounts > left + SLACK)] for c in copy.claims
-        ]
+        named, there = self._catalogue.resource_name, self._catalogue.resources_of(slots)
+        short = [named[there & (claim.amounts > left + SLACK)] for claim in copy.claims]
         names, counts = np.unique(np.concatenate([np.array([], str), *short]), return_counts=True)
         return self._words.resource(str(names[counts.argmax()])) if len(names) else "room"
 

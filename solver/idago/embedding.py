@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from idago.catalogue import Catalogue
-from idago.forest import Copy, Forest
+from idago.forest import Copy, Forest, producers_first
 from idago.placement import Input, Instance, Placement
 
 
@@ -18,6 +18,12 @@ class Spot(NamedTuple):
 
 Embedding = Mapping[int, Spot]
 """By copy index."""
+
+
+def transit(copy: Copy, spot: Spot, consumer: int) -> float:
+    """The time from a copy's last input to its stream's arrival in the consumer's slot."""
+    on_route = sum(copy.delay[arc] for arc in spot.route)
+    return float(copy.work[spot.slot] + on_route + copy.intake[consumer])
 
 
 def to_placements(forest: Forest, embedding: Embedding) -> dict[str, Placement]:
@@ -36,18 +42,7 @@ def _merge(catalogue: Catalogue, copies: Sequence[Copy], embedding: Embedding) -
     """
     service = copies[0].service
     rank = {name: index for index, name in enumerate(service.order)}
-    inputs: dict[tuple[str, int], dict[str, tuple[float, Spot]]] = {}
-    for copy in sorted(copies, key=lambda copy: rank[copy.function.name]):
-        spot = embedding[copy.index]
-        arrivals = inputs.setdefault((copy.function.name, spot.slot), {})
-        if copy.parent:
-            slot = embedding[copy.parent.index].slot
-            time = max((arrival for arrival, _ in arrivals.values()), default=0.0)
-            time += copy.work[spot.slot] + sum(copy.delay[arc] for arc in spot.route)
-            offer = time + copy.intake[slot], spot
-            wires = inputs.setdefault((copy.parent.function.name, slot), {})
-            wires[copy.function.name] = min(wires.get(copy.function.name, offer), offer)
-
+    inputs = _earliest_inputs(copies, embedding)
     needed = {(c.function.name, embedding[c.index].slot) for c in copies if c.parent is None}
     instances = []
     for name, slot in sorted(inputs, key=lambda at: (rank[at[0]], at[1]), reverse=True):
@@ -59,10 +54,25 @@ def _merge(catalogue: Catalogue, copies: Sequence[Copy], embedding: Embedding) -
     return instances[::-1]
 
 
+def _earliest_inputs(
+    copies: Sequence[Copy], embedding: Embedding
+) -> dict[tuple[str, int], dict[str, tuple[float, Spot]]]:
+    """By function and slot, then by producer: when its first copy arrives, and from where."""
+    inputs: dict[tuple[str, int], dict[str, tuple[float, Spot]]] = {}
+    for copy in producers_first(copies):
+        spot = embedding[copy.index]
+        arrivals = inputs.setdefault((copy.function.name, spot.slot), {})
+        if copy.parent:
+            slot = embedding[copy.parent.index].slot
+            start = max((arrival for arrival, _ in arrivals.values()), default=0.0)
+            offer = start + transit(copy, spot, slot), spot
+            wires = inputs.setdefault((copy.parent.function.name, slot), {})
+            wires[copy.function.name] = min(wires.get(copy.function.name, offer), offer)
+    return inputs
+
+
 def _input(catalogue: Catalogue, function: str, spot: Spot) -> Input:
-    site, pool = catalogue.slots[spot.slot]
-    path = site, *(catalogue.network.links[arc].target for arc in spot.route)
-    return Input(function, site, pool, path)
+    return Input(function, *catalogue.slots[spot.slot], catalogue.path(*spot))
 
 
 def to_embedding(catalogue: Catalogue, copies: Sequence[Copy], placement: Placement) -> Embedding:

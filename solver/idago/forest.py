@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idago.catalogue import Catalogue, Floats, Mask
+from idago.arrays import Floats, Mask
+from idago.catalogue import Catalogue
+from idago.needs import Need, Needs
 from idago.network import COMPUTE, MEMORY, Network, require_unique
 from idago.service import Function, Service, Stream
 
@@ -92,44 +94,46 @@ class Forest:
         return groups
 
 
+def producers_first(copies: Sequence[Copy]) -> list[Copy]:
+    """One service's copies, in the order of its DAG."""
+    rank = {name: index for index, name in enumerate(copies[0].service.order)}
+    return sorted(copies, key=lambda copy: rank[copy.function.name])
+
+
 def to_forest(network: Network, services: Sequence[Service], *, replicate: bool = True) -> Forest:
     """Unfold the services. Without `replicate`, each function has one instance, as in its DAG."""
     require_unique("service", (service.name for service in services))
     catalogue = Catalogue(network)
+    needs = Needs(catalogue)
     copies: list[Copy] = []
-    capped = False
     for service in services:
         _check_sites(catalogue, service)
-        sizes = _tree_sizes(service)
-        singletons: dict[str, Copy] = {}
-        unfolded: dict[str, Copy] = {}
-        moulds = _moulds(catalogue, service)
-        for destination in service.destinations:
-            once = not replicate or sizes[destination] > TREE_CAP
-            if replicate:
-                unfolded = {}
-            tree = _unfold(moulds, destination, len(copies), unfolded if once else None)
-            for copy in tree:
-                capped |= replicate and copy.echo
-                if copy.function.singleton and not copy.echo:
-                    copy.tie = singletons.get(copy.function.name)
-                    singletons.setdefault(copy.function.name, copy)
-            copies += tree
-    return Forest(catalogue, services, copies, capped)
+        copies += _unfold_service(needs, service, len(copies), replicate)
+    return Forest(catalogue, services, copies, replicate and any(copy.echo for copy in copies))
 
 
 Moulds = Mapping[tuple[str, str | None], Copy]
 """By producer and consumer. A stream's copies differ only in their places in the trees."""
 
 
-def _moulds(catalogue: Catalogue, service: Service) -> Moulds:
-    roots: Moulds = {
-        (name, None): _mould(catalogue, service, name, None) for name in service.destinations
+def _unfold_service(needs: Needs, service: Service, first: int, replicate: bool) -> list[Copy]:
+    moulds: Moulds = {
+        **{(name, None): _mould(needs, service, name, None) for name in service.destinations},
+        **{(s.source, s.target): _mould(needs, service, s.source, s) for s in service.streams},
     }
-    return {
-        **roots,
-        **{(s.source, s.target): _mould(catalogue, service, s.source, s) for s in service.streams},
-    }
+    sizes = _tree_sizes(service)
+    copies: list[Copy] = []
+    unfolded: dict[str, Copy] | None = {}
+    for destination in service.destinations:
+        if replicate:
+            unfolded = {} if sizes[destination] > TREE_CAP else None
+        copies += _unfold(moulds, destination, first + len(copies), unfolded)
+    singletons: dict[str, Copy] = {}
+    for copy in copies:
+        if copy.function.singleton and not copy.echo:
+            copy.tie = singletons.get(copy.function.name)
+            singletons.setdefault(copy.function.name, copy)
+    return copies
 
 
 def _check_sites(catalogue: Catalogue, service: Service) -> None:
@@ -166,39 +170,32 @@ def _unfold(moulds: Moulds, root: str, first: int, unfolded: dict[str, Copy] | N
     return tree
 
 
-def _mould(catalogue: Catalogue, service: Service, name: str, stream: Stream | None) -> Copy:
-    function = service.function[name]
-    in_pool = service.takes_pool(name)
-    allowed = catalogue.allowed(function, in_pool=in_pool)
-    claims = []
+def _mould(needs: Needs, service: Service, name: str, stream: Stream | None) -> Copy:
+    """A copy that has no place in a tree yet. With no stream, it is a destination's."""
+    function, in_pool = service.function[name], service.takes_pool(name)
+    sent = stream or Stream(name, "", links=())
+    allowed = needs.allowed(function, in_pool=in_pool)
     # A destination's own latency comes after every limit, so it does not count.
-    work = catalogue.work(function if stream else _IDLE)
+    work = needs.work(function.latency if stream else 0.0)
+    claims = []
     if in_pool:
-        amounts, hosts = catalogue.demand(function)
-        needs: list[tuple[Hashable, Floats, Mask]] = [
-            (("runs", service.name, name), amounts, hosts)
-        ]
-        handled = [(stream, COMPUTE)] if stream else []
-        for each, resource in handled + [(s, MEMORY) for s in service.inputs[name]]:
-            amounts, hosts, delay = catalogue.handling(each, resource)
-            needs.append(((resource, service.information(each)), amounts, hosts))
-            if resource == COMPUTE and each.overrides:
-                work = work + delay
-        for key, amounts, hosts in needs:
-            allowed = allowed & hosts & catalogue.hosts(amounts)
-            if amounts.any():
-                claims.append(Claim(key, amounts))
-
-    sent = stream or _SILENT
-    amounts, delay = catalogue.transfer(sent)
+        if sent.overrides:
+            work = work + needs.handling(sent, COMPUTE)[1]
+        for key, need in _pool_needs(needs, service, sent):
+            allowed = allowed & need.hosts
+            if need.amounts.any():
+                claims.append(Claim(key, need.amounts))
+    amounts, delay = needs.transfer(sent)
+    key = "shared", service.information(sent)
     if stream is None or service.unicast:
         key = "own", service.name, name, sent.target
-    else:
-        key = "shared", service.information(stream)
-    intake = catalogue.handling(sent, MEMORY)[2]
-    transfer = Claim(key, amounts)
+    transfer, intake = Claim(key, amounts), needs.handling(sent, MEMORY)[1]
     return Copy(-1, service, function, stream, None, allowed, claims, work, transfer, delay, intake)
 
 
-_IDLE = Function("")
-_SILENT = Stream("", "", links=())
+def _pool_needs(needs: Needs, service: Service, sent: Stream) -> Iterator[tuple[Hashable, Need]]:
+    """By sharing key: to run the stream's producer, to produce it, and to consume each input."""
+    name = sent.source
+    yield ("runs", service.name, name), needs.demand(service.function[name])
+    for stream, resource in (sent, COMPUTE), *((each, MEMORY) for each in service.inputs[name]):
+        yield (resource, service.information(stream)), needs.handling(stream, resource)[0]

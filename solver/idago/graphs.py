@@ -8,17 +8,7 @@ from typing import Any
 import networkx as nx
 
 from idago.forest import Forest
-from idago.network import (
-    BANDWIDTH,
-    COMPUTE,
-    MEMORY,
-    Blocks,
-    Link,
-    Network,
-    PerUse,
-    Pool,
-    Supply,
-)
+from idago.network import BANDWIDTH, COMPUTE, MEMORY, Blocks, Link, Network, PerUse, Pool
 from idago.service import Function, Service, Stream
 
 __all__ = [
@@ -45,9 +35,8 @@ def network_from_graph(graph: "nx.Graph[Any]") -> Network:
     ]
     links = []
     for source, target, data in graph.to_directed(as_view=True).edges(data=True):
-        supply = PerUse(
-            {BANDWIDTH: data.get("capacity", math.inf)}, {BANDWIDTH: data.get("price", 0)}
-        )
+        capacity, price = data.get("capacity", math.inf), data.get("price", 0)
+        supply = PerUse({BANDWIDTH: capacity}, {BANDWIDTH: price})
         links.append(Link(str(source), str(target), **_arguments(Link, {"supply": supply} | data)))
     return Network([str(site) for site in graph], pools, links)
 
@@ -92,26 +81,18 @@ def augmented_graph(network: Network) -> "nx.DiGraph[Any]":
     free = {"capacity": math.inf, "price": 0.0}
     for site in network.sites:
         source, destination = ("source", site, ""), ("destination", site, "")
-        graph.add_nodes_from(
-            [
-                (site, {"kind": "site"}),
-                (source, {"kind": "source"}),
-                (destination, {"kind": "destination"}),
-            ]
-        )
+        graph.add_node(site, kind="site")
+        graph.add_node(source, kind="source")
+        graph.add_node(destination, kind="destination")
         graph.add_edge(source, site, kind="source", **free)
         graph.add_edge(site, destination, kind="destination", **free)
     for link in network.links:
-        graph.add_edge(
-            *link.id, kind="communication", latency=link.latency, **_terms(link.supply, BANDWIDTH)
-        )
+        terms = _terms(link, BANDWIDTH)
+        graph.add_edge(*link.id, kind="communication", latency=link.latency, **terms)
     for pool in network.pools:
         graph.add_node(pool.id, kind="pool", supplies=pool.supplies)
-        for edge, resource in ((pool.id, pool.site), COMPUTE), ((pool.site, pool.id), MEMORY):
-            supply = next(
-                (s for s in pool.supplies if resource in s.capacity), PerUse({resource: 0})
-            )
-            graph.add_edge(*edge, kind=resource, **_terms(supply, resource))
+        graph.add_edge(pool.id, pool.site, kind=COMPUTE, **_terms(pool, COMPUTE))
+        graph.add_edge(pool.site, pool.id, kind=MEMORY, **_terms(pool, MEMORY))
     return graph
 
 
@@ -121,15 +102,14 @@ def forest_graph(forest: Forest) -> "nx.DiGraph[Any]":
     for copy in forest.copies:
         tie = copy.tie and copy.tie.index
         graph.add_node(copy.index, service=copy.service.name, function=copy.function.name, tie=tie)
-        if copy.parent and copy.stream:
-            information = copy.service.information(copy.stream)
-            graph.add_edge(
-                copy.index, copy.parent.index, stream=copy.stream, information=information
-            )
+        if copy.parent and (stream := copy.stream):
+            information = copy.service.information(stream)
+            graph.add_edge(copy.index, copy.parent.index, stream=stream, information=information)
     return graph
 
 
-def _terms(supply: Supply, resource: str) -> dict[str, float]:
+def _terms(owner: Pool | Link, resource: str) -> dict[str, float]:
+    supply = next((s for s in owner.supplies if resource in s.capacity), PerUse({resource: 0}))
     if isinstance(supply, Blocks):
         price = supply.price / (supply.size[resource] or math.inf)
     else:
@@ -139,9 +119,9 @@ def _terms(supply: Supply, resource: str) -> dict[str, float]:
 
 def _names(model: Any) -> list[str]:
     """The fields that are attributes, and not part of the graph's own shape."""
-    shape = {"name", "source", "target", "functions", "streams"} | (
-        {"site"} if isinstance(model, Pool) else set()
-    )
+    shape = {"name", "source", "target", "functions", "streams"}
+    if isinstance(model, Pool):
+        shape.add("site")
     return [field.name for field in fields(model) if field.name not in shape]
 
 

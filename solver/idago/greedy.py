@@ -9,13 +9,13 @@ ties by price. It does not replicate, and never goes back on a choice.
 from collections.abc import Hashable, Sequence
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
-from idago.catalogue import SLACK, Floats, Mask
+from idago.arrays import SLACK, Floats, Ints, Mask, ints
 from idago.embedding import Embedding, Spot
 from idago.forest import Claim, Copy
 from idago.job import Job
 from idago.reach import Reach
+from idago.routes import distances, fastest_route
 
 
 def place_greedily(job: Job) -> Embedding:
@@ -34,7 +34,7 @@ class _Scheduler:
         self._held: dict[Hashable, dict[int, float]] = {}
         self._unit_price = catalogue.unit_price
         latencies = np.array([link.latency for link in catalogue.network.links])
-        self._distance = dijkstra(catalogue.adjacency(latencies))
+        self._distance = distances(catalogue, latencies)
         self._slots: dict[str, int] = {}
         self._reach = Reach(catalogue, self._limits)
 
@@ -42,7 +42,7 @@ class _Scheduler:
         """All of a service, or if some function finds no pool or some stream no route, none."""
         before = self._load.copy(), dict(self._held)
         self._slots = {}
-        embedding = self._route(copies) if self._schedule(copies) else None
+        embedding = self._route_all(copies) if self._schedule(copies) else None
         if embedding is None:
             self._load, self._held = before
         return embedding or {}
@@ -64,10 +64,8 @@ class _Scheduler:
             if not options.any():
                 return False
             slots = np.flatnonzero(options)
-            order = np.lexsort(
-                (self._prices(claims)[slots], self._remoteness(mine[0])[slots].round(9))
-            )
-            slot = self._slots[name] = int(slots[order[0]])
+            prices, remoteness = self._prices(claims)[slots], self._remoteness(mine[0])[slots]
+            slot = self._slots[name] = int(slots[np.lexsort((prices, remoteness.round(9)))[0]])
             for claim in claims:
                 self._take(claim, np.flatnonzero(self._catalogue.resource_slot == slot))
         return True
@@ -99,38 +97,35 @@ class _Scheduler:
         over: Mask = self._load + self._needs(claims) > self._catalogue.capacity + SLACK
         return over
 
-    def _by_slot(self, values: Floats | Mask) -> Floats:
-        slots = self._catalogue.resource_slot
-        return np.bincount(slots + 1, values, len(self._catalogue.slots) + 1)[1:].astype(float)
-
     def _room(self, claims: Sequence[Claim]) -> Mask:
-        room: Mask = self._by_slot(self._over(claims)) == 0
-        return room
+        return ~self._catalogue.slots_of(self._over(claims))
 
     def _prices(self, claims: Sequence[Claim]) -> Floats:
-        return self._by_slot(self._needs(claims) * self._unit_price)
+        """By slot."""
+        catalogue, costs = self._catalogue, self._needs(claims) * self._unit_price
+        # An arc's slot is -1, so the first total is the arcs'.
+        totals = np.bincount(catalogue.resource_slot + 1, costs, len(catalogue.slots) + 1)
+        return totals[1:].astype(float)
 
-    def _take(self, claim: Claim, resources: np.ndarray) -> None:
+    def _take(self, claim: Claim, resources: Ints) -> None:
         extra, held = self._extra(claim), dict(self._held.get(claim.key, {}))
         self._load[resources] += extra[resources]
         self._held[claim.key] = held | {r: held.get(r, 0.0) + extra[r] for r in resources.tolist()}
 
-    def _route(self, copies: Sequence[Copy]) -> Embedding | None:
-        """Each stream takes the fastest route that has room, or with none, the fastest."""
+    def _route_all(self, copies: Sequence[Copy]) -> Embedding | None:
         embedding = {}
         for copy in copies:
-            slot = self._slots[copy.function.name]
-            if copy.parent:
-                ends = slot, self._slots[copy.parent.function.name]
-                roomy = np.where(self._over([copy.transfer])[: len(copy.delay)], np.inf, copy.delay)
-                found = self._catalogue.fastest_route(*ends, roomy)
-                if (
-                    found is None
-                    and (found := self._catalogue.fastest_route(*ends, copy.delay)) is None
-                ):
-                    return None
-                self._take(copy.transfer, np.array(found, dtype=int))
-                embedding[copy.index] = Spot(slot, found)
-            else:
-                embedding[copy.index] = Spot(slot, ())
+            if (route := self._route(copy)) is None:
+                return None
+            self._take(copy.transfer, ints(route))
+            embedding[copy.index] = Spot(self._slots[copy.function.name], route)
         return embedding
+
+    def _route(self, copy: Copy) -> tuple[int, ...] | None:
+        """The fastest that has room, or with none, the fastest."""
+        if copy.parent is None:
+            return ()
+        ends = self._slots[copy.function.name], self._slots[copy.parent.function.name]
+        roomy = np.where(self._over([copy.transfer])[: len(copy.delay)], np.inf, copy.delay)
+        route = fastest_route(self._catalogue, *ends, roomy)
+        return fastest_route(self._catalogue, *ends, copy.delay) if route is None else route

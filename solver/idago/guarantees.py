@@ -17,9 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from idago.decomposition import Decomposition, Tree
-from idago.embedding import Embedding
+from idago.embedding import Embedding, transit
 from idago.network import Hop, PoolId
-from idago.verify import TOLERANCE, whole
+from idago.result import ratio
+from idago.rules import TOLERANCE, whole
 
 __all__ = ["Factors", "Guarantees", "Resource", "Sample"]
 
@@ -28,6 +29,9 @@ Resource = tuple[Hop | PoolId, str]
 Destination = tuple[str, str, str]
 """A stream into a destination: its service, producer and consumer."""
 _Claims = Mapping[tuple[int, Hashable], float]
+"""By resource and key."""
+_Cells = dict[int, dict[Hashable, dict[int, list[float]]]]
+"""By resource, key and tree: the claim of each of the tree's embeddings."""
 
 
 class Factors(NamedTuple):
@@ -136,20 +140,16 @@ class Guarantees:
         """Theorem 4. One try fails with probability theta at most: a third for each factor."""
         if not 0 < theta < 1 or tries < 1:
             raise ValueError("theta must lie between 0 and 1, and tries be at least 1")
+        risk, capacity = theta / 3, self._catalogue.capacity
         risky = [self._index[resource] for resource in self.at_risk()]
-        loads = (
-            self._loads[i].quantile(theta / 3 / len(risky)) / self._catalogue.capacity[i]
-            for i in risky
-        )
-        limited = {s: time for s, time in self._latencies().items() if self._limits.get(s)}
-        times = (
-            time.quantile(theta / 3 / len(limited)) / self._limits[s] for s, time in limited.items()
-        )
-        cost = self._cost().quantile(theta / 3)
-        ratio = cost / self._bound if self._bound else math.inf if cost else 1.0
-        return Factors(
-            max(1.0, ratio), float(max([1.0, *loads])), float(max([1.0, *times])), 1 - theta**tries
-        )
+        loads = [self._loads[i].quantile(risk / len(risky)) / capacity[i] for i in risky]
+        limited = [
+            (t, self._limits[s]) for s, t in self._latencies().items() if self._limits.get(s)
+        ]
+        times = [time.quantile(risk / len(limited)) / limit for time, limit in limited]
+        costs = [ratio(self._cost().quantile(risk), self._bound)]
+        cost, load, time = (float(max([1.0, *each])) for each in (costs, loads, times))
+        return Factors(cost, load, time, 1 - theta**tries)
 
     def sample(self, choices: Sequence[int]) -> Sample:
         """The variables for a draw's `choices`."""
@@ -181,39 +181,28 @@ class Guarantees:
             made += [(resource, *claim) for resource in in_slot for claim in copy.claims]
             for resource, owner, amounts in made:
                 if amounts[resource]:
-                    largest[resource, owner] = max(
-                        largest[resource, owner], float(amounts[resource])
-                    )
+                    cell = resource, owner
+                    largest[cell] = max(largest[cell], float(amounts[resource]))
         return largest
 
     def _times_of(self, embedding: Embedding) -> dict[Destination, float]:
         arrival: dict[int, float] = {}
         times = {}
         for index in sorted(embedding, reverse=True):
-            copy, spot = self._forest.copies[index], embedding[index]
-            if copy.parent and copy.stream:
+            copy = self._forest.copies[index]
+            if copy.parent and (stream := copy.stream):
                 start = max((arrival[child.index] for child in copy.children), default=0.0)
-                transit = (
-                    copy.delay[list(spot.route)].sum()
-                    + copy.intake[embedding[copy.parent.index].slot]
-                )
-                arrival[index] = float(start + copy.work[spot.slot] + transit)
+                consumer = embedding[copy.parent.index].slot
+                arrival[index] = start + transit(copy, embedding[index], consumer)
                 if copy.parent.parent is None:
-                    times[copy.service.name, copy.stream.source, copy.stream.target] = arrival[
-                        index
-                    ]
+                    times[copy.service.name, stream.source, stream.target] = arrival[index]
         return times
 
-    def _list_cells(self) -> dict[int, dict[Hashable, dict[int, list[float]]]]:
-        """By resource, key and tree: the claim of each of the tree's embeddings."""
-        cells: dict[int, dict[Hashable, dict[int, list[float]]]] = defaultdict(
-            lambda: defaultdict(dict)
-        )
+    def _list_cells(self) -> _Cells:
+        cells: _Cells = defaultdict(lambda: defaultdict(dict))
         for tree, options in enumerate(self._claims):
             for resource, key in dict.fromkeys(cell for claims in options for cell in claims):
-                cells[resource][key][tree] = [
-                    claims.get((resource, key), 0.0) for claims in options
-                ]
+                cells[resource][key][tree] = [each.get((resource, key), 0.0) for each in options]
         return dict(cells)
 
     def _load(self, index: int) -> _Variable:
@@ -226,9 +215,8 @@ class Guarantees:
         rises: dict[int, np.ndarray] = {}
         for resource, weight in weights.items():
             for by_tree in self._cells[resource].values():
-                mean += weight * _expected_largest(
-                    [(self._trees[t], a) for t, a in by_tree.items()]
-                )
+                claims = [(self._trees[tree], amounts) for tree, amounts in by_tree.items()]
+                mean += weight * _expected_largest(claims)
                 largest += weight * max(map(max, by_tree.values()))
                 for tree, amounts in by_tree.items():
                     rise = weight * np.maximum(0, np.subtract.outer(amounts, amounts))

@@ -13,7 +13,7 @@ import cvxpy as cp
 import highspy
 import numpy as np
 
-from idago.catalogue import Floats
+from idago.arrays import Floats, Ints
 from idago.run import Run
 
 
@@ -42,8 +42,20 @@ def minimise(
         return Answer(None, 0.0, proven=False)
     data, _, _ = cp.Problem(cp.Minimize(objective), constraints).get_problem_data(cp.HIGHS)
     columns = data["param_prob"].var_id_to_col[wanted.id] + np.arange(wanted.size)
-    integer = bool(data["int_vars_idx"])
-    solver = highspy.Highs()
+    # Its tolerances are absolute, so they would swallow prices in a large unit.
+    sizes = np.abs(data["c"][data["c"] != 0])
+    unit = 2.0 ** np.floor(np.log2(np.median(sizes))) if len(sizes) else 1.0
+    solver = _new_solver(run, options or {})
+    solver.passModel(_model(data, unit))
+    if start is not None:
+        solver.setSolution(len(columns), columns.astype(np.int32), start)
+    for event in solver.cbSimplexInterrupt, solver.cbIpmInterrupt, solver.cbMipInterrupt:
+        event.subscribe(_watcher(run, unit, reports=event is solver.cbMipInterrupt))
+    solver.run()
+    return _answer(solver, columns, unit, integer=bool(data["int_vars_idx"]))
+
+
+def _new_solver(run: Run, options: Mapping[str, object]) -> highspy.Highs:
     settings = {
         "output_flag": False,
         "threads": 1,  # Its default is half the host's cores, whatever the container's quota.
@@ -53,18 +65,13 @@ def minimise(
         "mip_abs_gap": 1e-9,
         "mip_feasibility_tolerance": 1e-7,
     }
-    for name, setting in (settings | dict(options or {})).items():
+    solver = highspy.Highs()
+    for name, setting in {**settings, **options}.items():
         solver.setOptionValue(name, setting)
-    # Its tolerances are absolute, so they would swallow prices in a large unit.
-    sizes = np.abs(data["c"][data["c"] != 0])
-    unit = 2.0 ** np.floor(np.log2(np.median(sizes))) if len(sizes) else 1.0
-    solver.passModel(_model(data, unit))
-    if start is not None:
-        solver.setSolution(len(columns), columns.astype(np.int32), start)
-    for event in solver.cbSimplexInterrupt, solver.cbIpmInterrupt, solver.cbMipInterrupt:
-        event.subscribe(_watcher(run, unit, reports=event is solver.cbMipInterrupt))
-    solver.run()
+    return solver
 
+
+def _answer(solver: highspy.Highs, columns: Ints, unit: float, *, integer: bool) -> Answer:
     info, status = solver.getInfo(), solver.getModelStatus().name
     if status in ("kInfeasible", "kUnboundedOrInfeasible"):
         return Answer(None, math.inf, proven=True)

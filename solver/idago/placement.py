@@ -4,6 +4,9 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
+InstanceId = tuple[str, str, str | None]
+"""A function, a site and a pool."""
+
 
 @dataclass(frozen=True)
 class Input:
@@ -15,7 +18,7 @@ class Input:
     path: tuple[str, ...]
 
     @property
-    def id(self) -> "InstanceId":
+    def id(self) -> InstanceId:
         return self.function, self.site, self.pool
 
 
@@ -29,11 +32,10 @@ class Instance:
     inputs: tuple[Input, ...] = ()
 
     @property
-    def id(self) -> "InstanceId":
+    def id(self) -> InstanceId:
         return self.function, self.site, self.pool
 
 
-InstanceId = tuple[str, str, str | None]
 Placement = Sequence[Instance]
 
 

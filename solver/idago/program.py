@@ -6,16 +6,16 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
-from idago.catalogue import Floats, Ints, ints
+from idago.arrays import Floats, Ints, Mask, ints
 from idago.embedding import Embedding
+from idago.flows import NOISE, Flows, without_cycles
 from idago.forest import Copy
 from idago.highs import Answer, minimise
 from idago.job import Job
-from idago.relaxation import Flows
+from idago.rows import Rows
+from idago.rules import TOLERANCE
 from idago.run import Run
-from idago.verify import TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -39,46 +39,26 @@ class Lane:
     ends: Choices
 
 
-class _Rows:
-    """A sparse matrix, built from runs of entries."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self._runs = [(ints([]), ints([]), np.zeros(0))]
-
-    def new(self, count: int = 1) -> int:
-        self.count += count
-        return self.count - count
-
-    def add(self, rows: Any, columns: Any, values: Any) -> None:
-        rows, columns, values = np.broadcast_arrays(rows, np.atleast_1d(columns), values)
-        self._runs.append((rows, columns, values))
-
-    def times(self, variable: cp.Variable) -> cp.Expression:
-        rows, columns, values = (np.concatenate(part) for part in zip(*self._runs, strict=True))
-        shape = max(1, self.count), variable.size
-        return sparse.csr_array((values, (rows, columns)), shape=shape) @ variable
-
-
 class Program:
     """The constraints and cost for some of a job's services.
 
-    `choice` holds every yes-or-no decision: a copy in a slot, a copy's stream on an arc.
+    One variable holds every yes-or-no decision: a copy in a slot, a copy's stream on an arc.
     Without `tied`, echoes go free, which relaxes a capped forest and so gives a true bound.
     """
 
     def __init__(self, job: Job, names: Sequence[str], *, integer: bool, tied: bool = True) -> None:
         self._job, self._catalogue, self._tied = job, job.forest.catalogue, tied
         self._integer = integer
-        self.names = names
-        self.copies = [copy for name in names for copy in job.copies[name]]
+        self._names = names
+        self._copies = [copy for name in names for copy in job.copies[name]]
         self._size = 0
-        self._slots = {c.index: self._choices(job.windows[c.index].slots) for c in self.copies}
-        self._lanes = {copy.index: self._make_lanes(copy) for copy in self.copies}
-        self.choice = cp.Variable(self._size, integer=integer, bounds=[0, 1])
-        self.admitted = cp.Variable(len(names), integer=integer, bounds=[0, 1])
-        self.constraints = [*self._placement(), *self._conservation(), *self._latency()]
-        self.cost = self._loads()
+        self._slots = {c.index: self._choices(job.windows[c.index].slots) for c in self._copies}
+        self._lanes = {copy.index: self._make_lanes(copy) for copy in self._copies}
+        self._choice = cp.Variable(self._size, integer=integer, bounds=[0, 1])
+        self._admitted = cp.Variable(len(names), integer=integer, bounds=[0, 1])
+        self._constraints = [*self._placement(), *self._conservation(), *self._latency()]
+        self._cost, capacities = self._loads()
+        self._constraints += capacities
 
     def cheapest(
         self,
@@ -89,21 +69,24 @@ class Program:
         options: Mapping[str, object] | None = None,
     ) -> Answer:
         """Admit every service, at the least cost."""
-        objective = self.cost + self._moves() if charge_moves else self.cost
-        constraints = [*self.constraints, self.admitted == 1]
-        choice = self._choice_of(start) if start else None
-        return minimise(objective, constraints, self.choice, run, start=choice, options=options)
+        objective, constraints = self._cost, list(self._constraints)
+        if charge_moves:
+            fees, noticed = self._moves()
+            objective, constraints = objective + fees, [*constraints, noticed]
+        constraints.append(self._admitted == 1)
+        choice = self._value_of(start) if start else None
+        return minimise(objective, constraints, self._choice, run, start=choice, options=options)
 
     def fullest(self, run: Run, optional: Sequence[str] = ()) -> Answer:
         """Admit as many of `optional` as fit beside the others, the earlier ones on a tie."""
         count = len(optional)
         worth = {name: count * count + count - rank for rank, name in enumerate(optional)}
-        required = np.array([name not in worth for name in self.names], dtype=float)
-        objective = -np.array([worth.get(name, 0) for name in self.names]) @ self.admitted
-        constraints = [*self.constraints, self.admitted >= required]
-        return minimise(objective, constraints, self.choice, run.silent())
+        required = np.array([name not in worth for name in self._names], dtype=float)
+        objective = -np.array([worth.get(name, 0) for name in self._names]) @ self._admitted
+        constraints = [*self._constraints, self._admitted >= required]
+        return minimise(objective, constraints, self._choice, run.silent())
 
-    def _choices(self, allowed: Any) -> Choices:
+    def _choices(self, allowed: Mask) -> Choices:
         options = ints(np.flatnonzero(allowed))
         self._size += len(options)
         return Choices(options, ints(np.arange(self._size - len(options), self._size)))
@@ -124,29 +107,29 @@ class Program:
 
     def _placement(self) -> list[cp.Constraint]:
         """Each copy of an admitted service is somewhere, and tied copies are together."""
-        service = {name: index for index, name in enumerate(self.names)}
-        placed, apart = _Rows(), _Rows()
-        for copy in self.copies:
+        service = {name: index for index, name in enumerate(self._names)}
+        placed, apart = Rows(), Rows()
+        for copy in self._copies:
             mine = self._slots[copy.index]
             placed.add(placed.new(), mine.columns, 1.0)
             if copy.tie and (self._tied or not copy.echo):
                 first, theirs = apart.new(len(self._catalogue.slots)), self._slots[copy.tie.index]
                 apart.add(first + mine.options, mine.columns, 1.0)
                 apart.add(first + theirs.options, theirs.columns, -1.0)
-        wanted = self.admitted[[service[copy.service.name] for copy in self.copies]]
-        return [placed.times(self.choice) == wanted, apart.times(self.choice) == 0]
+        wanted = self._admitted[[service[copy.service.name] for copy in self._copies]]
+        return [placed.times(self._choice) == wanted, apart.times(self._choice) == 0]
 
     def _conservation(self) -> list[cp.Constraint]:
         """(1b) to (1e): a stream flows from where its copy is to where the parent is."""
         catalogue = self._catalogue
-        balance, supplied = _Rows(), _Rows()
+        balance, supplied = Rows(), Rows()
 
-        def add_outflow(rows: _Rows, first: int, lane: Lane) -> None:
+        def add_outflow(rows: Rows, first: int, lane: Lane) -> None:
             rows.add(first + catalogue.tail[lane.arcs.options], lane.arcs.columns, 1.0)
             rows.add(first + catalogue.head[lane.arcs.options], lane.arcs.columns, -1.0)
             rows.add(first + catalogue.slot_site[lane.ends.options], lane.ends.columns, 1.0)
 
-        for copy in self.copies:
+        for copy in self._copies:
             if not (lanes := self._lanes[copy.index]):
                 continue
             first, mine = balance.new(len(catalogue.site)), self._slots[copy.index]
@@ -156,18 +139,17 @@ class Program:
                 if len(lanes) > 1:
                     # A lane ends nowhere but at its own slot, and is empty if that is not used.
                     add_outflow(supplied, supplied.new(len(catalogue.site)), lane)
-                    count = len(lane.arcs.columns)
-                    rows = supplied.new(count) + np.arange(count)
+                    rows = supplied.new_for_each(lane.arcs.columns)
                     supplied.add(rows, lane.ends.columns, 1.0)
                     supplied.add(rows, lane.arcs.columns, -1.0)
-        return [balance.times(self.choice) == 0, supplied.times(self.choice) >= 0]
+        return [balance.times(self._choice) == 0, supplied.times(self._choice) >= 0]
 
     def _latency(self) -> list[cp.Constraint]:
         """(1h) to (1k): a stream arrives after its latest input, and by its limit."""
-        position = {copy.index: at for at, copy in enumerate(self.copies)}
-        arrival = cp.Variable(len(position), bounds=[0, np.array([c.limit for c in self.copies])])
-        spent, elapsed = _Rows(), _Rows()
-        for copy in self.copies:
+        position = {copy.index: at for at, copy in enumerate(self._copies)}
+        arrival = cp.Variable(len(position), bounds=[0, np.array([c.limit for c in self._copies])])
+        spent, elapsed = Rows(), Rows()
+        for copy in self._copies:
             mine = self._slots[copy.index]
             inputs: list[Copy | None] = [*(copy.inputs if self._tied else copy.children)]
             for child in inputs or [None]:
@@ -179,36 +161,36 @@ class Program:
                 for lane in self._lanes[copy.index]:
                     spent.add(row, lane.arcs.columns, copy.delay[lane.arcs.options])
                     spent.add(row, lane.ends.columns, copy.intake[lane.ends.options])
-        return [spent.times(self.choice) <= elapsed.times(arrival)]
+        return [spent.times(self._choice) <= elapsed.times(arrival)]
 
-    def _loads(self) -> cp.Expression:
-        """(1f), (1g) and the blocks: add their constraints, and return the cost (1a)."""
+    def _loads(self) -> tuple[cp.Expression, list[cp.Constraint]]:
+        """The cost (1a), and the constraints (1f), (1g) and of the blocks."""
         catalogue = self._catalogue
         keys, resources, columns, amounts = self._claims()
         count = max(1, len(catalogue.resources))
         cells, cell_of = np.unique(keys * count + resources, return_inverse=True)
         if not len(cells):
-            return 0 * cp.sum(self.choice)
+            return 0 * cp.sum(self._choice), []
         # The paper's mu^o, counted in blocks where there are any, to keep tolerances in scale.
         information = cp.Variable(len(cells), nonneg=True)
         amounts = amounts / catalogue.block_size[resources]
-        self.constraints.append(cp.multiply(amounts, self.choice[columns]) <= information[cell_of])
+        constraints = [cp.multiply(amounts, self._choice[columns]) <= information[cell_of]]
 
-        totals = _Rows()
+        totals = Rows()
         totals.add(totals.new(count) + cells % count, np.arange(len(cells)), 1.0)
         load = totals.times(information)
         limited = np.flatnonzero(np.isfinite(catalogue.capacity))
         if len(limited):
             room = catalogue.capacity / catalogue.block_size
-            self.constraints.append(load[limited] <= room[limited])
+            constraints.append(load[limited] <= room[limited])
         cost = catalogue.price @ load
         if len(billed := np.flatnonzero(catalogue.bill >= 0)):
             bounds = [0, catalogue.block_max]
             blocks = cp.Variable(len(catalogue.blocks), integer=self._integer, bounds=bounds)
             forgiven = TOLERANCE if self._integer else 0.0
-            self.constraints.append(load[billed] <= blocks[catalogue.bill[billed]] + forgiven)
+            constraints.append(load[billed] <= blocks[catalogue.bill[billed]] + forgiven)
             cost = cost + catalogue.block_price @ blocks
-        return cost
+        return cost, constraints
 
     def _claims(self) -> tuple[Any, Any, Any, Floats]:
         """Every claim that a choice would make: its key, resource, column and amount."""
@@ -221,7 +203,7 @@ class Program:
             keys = np.full(some.sum(), numbers.setdefault(key, len(numbers)))
             runs.append((keys, resources[some], columns[some], amounts[resources[some]]))
 
-        for copy in self.copies:
+        for copy in self._copies:
             for lane in self._lanes[copy.index]:
                 add(lane.key, lane.arcs.options, lane.arcs.columns, copy.transfer.amounts)
             column = np.full(len(catalogue.slots) + 1, -1)  # The last stands for "an arc".
@@ -232,13 +214,13 @@ class Program:
         keys, claimed, columns, sizes = (np.concatenate(part) for part in zip(*runs, strict=True))
         return keys, claimed, columns, sizes
 
-    def _moves(self) -> cp.Expression:
-        """Return what leaving home is charged, and add the constraints that detect it."""
-        changed = cp.Variable(len(self.names), bounds=[0, 1])
-        fees = np.zeros(len(self.names))
+    def _moves(self) -> tuple[cp.Expression, cp.Constraint]:
+        """What leaving home is charged, and the constraint that detects it."""
+        changed = cp.Variable(len(self._names), bounds=[0, 1])
+        fees = np.zeros(len(self._names))
         tolls = np.zeros(self._size)
-        away, flags = _Rows(), _Rows()
-        for position, name in enumerate(self.names):
+        away, flags = Rows(), Rows()
+        for position, name in enumerate(self._names):
             if (home := self._job.homes.get(name)) is None:
                 continue
             fees[position] = home.any_change
@@ -249,31 +231,32 @@ class Program:
                 lanes = [lane.arcs for lane in self._lanes[index]]
                 detours = [arcs.columns[~np.isin(arcs.options, spot.route)] for arcs in lanes]
                 columns = np.concatenate([elsewhere, *detours])
-                away.add(away.new(len(columns)) + np.arange(len(columns)), columns, 1.0)
-                flags.add(flags.new(len(columns)) + np.arange(len(columns)), position, 1.0)
-        self.constraints.append(away.times(self.choice) <= flags.times(changed))
-        return fees @ changed + tolls @ self.choice
+                away.add(away.new_for_each(columns), columns, 1.0)
+                flags.add(flags.new_for_each(columns), position, 1.0)
+        noticed = away.times(self._choice) <= flags.times(changed)
+        return fees @ changed + tolls @ self._choice, noticed
 
     def flows(self, choice: Floats) -> dict[int, Flows]:
-        """Split a value of `choice` by copy."""
+        """Split a value of the choices by copy, with cycles taken out."""
 
         def fractions(*parts: Choices) -> dict[int, float]:
             total: dict[int, float] = {}
             for part in parts:
-                for at in np.flatnonzero(choice[part.columns] > 1e-9):
+                for at in np.flatnonzero(choice[part.columns] > NOISE):
                     option = int(part.options[at])
                     total[option] = total.get(option, 0.0) + float(choice[part.columns[at]])
             return total
 
-        return {
-            index: Flows(fractions(slots), fractions(*(lane.arcs for lane in self._lanes[index])))
-            for index, slots in self._slots.items()
-        }
+        def arcs(index: int) -> dict[int, float]:
+            lanes = (lane.arcs for lane in self._lanes[index])
+            return without_cycles(self._catalogue, fractions(*lanes))
 
-    def _choice_of(self, embedding: Embedding) -> Floats:
-        """The value of `choice` that an embedding stands for."""
+        return {index: Flows(fractions(slots), arcs(index)) for index, slots in self._slots.items()}
+
+    def _value_of(self, embedding: Embedding) -> Floats:
+        """The value of the choices that an embedding stands for."""
         choice = np.zeros(self._size)
-        for copy in self.copies:
+        for copy in self._copies:
             if spot := embedding.get(copy.index):
                 mine = self._slots[copy.index]
                 choice[mine.columns[mine.options == spot.slot]] = 1

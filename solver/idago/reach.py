@@ -1,17 +1,19 @@
 """Where each copy can be and still meet its deadline."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from idago.catalogue import SLACK, Catalogue, Floats, Ints, Mask
+from idago.arrays import SLACK, Floats, Ints, Mask
+from idago.catalogue import Catalogue
 from idago.clock import clock
-from idago.forest import Copy
+from idago.forest import Copy, producers_first
 
 NO_LIMIT = 1e30
 """Stands for no deadline, so that minus infinity can mean that there is no route."""
 MANY_SITES = 100
+"""Above this, shortest paths are worth loading the compiled kernels for."""
 
 
 @dataclass(frozen=True)
@@ -65,12 +67,10 @@ class Reach:
 
     def earliest(self, copies: Sequence[Copy]) -> dict[int, tuple[Floats, Floats]]:
         """For each copy, when its output can be ready by slot, and where it can be by site."""
-        service = copies[0].service
-        rank = {name: index for index, name in enumerate(service.order)}
         slot_site = self._catalogue.slot_site
         by_stream: dict[tuple[str, str], tuple[Floats, Floats]] = {}
         times: dict[int, tuple[Floats, Floats]] = {}
-        for copy in sorted(copies, key=lambda copy: rank[copy.function.name]):
+        for copy in producers_first(copies):
             key = copy.function.name, copy.stream.target if copy.stream else ""
             if key not in by_stream:
                 allowed, delay = self._limits(copy)
@@ -86,6 +86,10 @@ class Reach:
         least = np.full(len(self._catalogue.site), np.inf)
         np.minimum.at(least, self._catalogue.slot_site, by_slot)
         return least
+
+
+def can_run(windows: Mapping[int, Window]) -> bool:
+    return all(window.slots.any() for window in windows.values())
 
 
 def _agree_on_singletons(copies: Sequence[Copy], windows: dict[int, Window]) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
+from idago.evaluation import Evaluation
 from idago.placement import Placement
-from idago.verify import Evaluation
 
 if TYPE_CHECKING:
     from idago.decomposition import Decomposition
@@ -52,7 +52,11 @@ class Result:
         return gap(self.cost, self.lower_bound)
 
 
+def ratio(cost: float, reference: float) -> float:
+    if reference > 0:
+        return cost / reference
+    return float("inf") if cost > 0 else 1.0
+
+
 def gap(cost: float, bound: float) -> float:
-    if bound > 0:
-        return cost / bound - 1
-    return float("inf") if cost > 0 else 0.0
+    return ratio(cost, bound) - 1

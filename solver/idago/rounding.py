@@ -7,11 +7,18 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from idago.decomposition import Decomposition
+from idago.decomposition import Decomposition, decompose
 from idago.embedding import Embedding, Spot, to_placements
+from idago.evaluation import Evaluation
 from idago.forest import Forest
+from idago.job import Job, Outcome
 from idago.placement import Placement
-from idago.verify import TOLERANCE, Evaluation, evaluate
+from idago.relaxation import NoSolutionError, fitting_in_fractions, relax_some
+from idago.result import ratio
+from idago.routes import fastest_route
+from idago.rules import TOLERANCE
+from idago.run import Run
+from idago.verify import evaluate
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,7 @@ class Draw:
 
     def cost_ratio(self, optimum: float) -> float:
         """The paper's CAR, given the forest MILP's optimum or a bound on it."""
-        return self.cost / optimum if optimum else math.inf if self.cost else 1.0
+        return ratio(self.cost, optimum)
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,7 @@ def draws(decomposition: Decomposition, *, tries: int, seed: int = 0) -> Iterato
             for tree in decomposition.trees
         )
         if choices not in seen:
-            seen[choices] = compose(decomposition, choices)
+            seen[choices] = _compose(decomposition, choices)
         if draw := seen[choices]:
             yield draw
 
@@ -79,7 +86,7 @@ def combinations(decomposition: Decomposition, *, at_most: int = 1000) -> list[D
     options = [range(len(tree.embeddings)) for tree in decomposition.trees]
     if (count := math.prod(map(len, options))) > at_most:
         raise ValueError(f"there are {count} combinations, more than {at_most}")
-    composed = (compose(decomposition, choices) for choices in itertools.product(*options))
+    composed = (_compose(decomposition, choices) for choices in itertools.product(*options))
     return [draw for draw in composed if draw]
 
 
@@ -87,9 +94,9 @@ def choose(tried: Iterable[Draw], condition: ReturnCondition, lower_bound: float
     """Step 6. If no draw is `Within` the factors, the one with the least violation is returned."""
 
     def rank(draw: Draw) -> tuple[float, float]:
-        return (
-            (draw.cost, draw.violation) if condition == "cheapest" else (draw.violation, draw.cost)
-        )
+        if condition == "cheapest":
+            return draw.cost, draw.violation
+        return draw.violation, draw.cost
 
     best = None
     for draw in tried:
@@ -99,7 +106,44 @@ def choose(tried: Iterable[Draw], condition: ReturnCondition, lower_bound: float
     return best
 
 
-def compose(decomposition: Decomposition, choices: Sequence[int]) -> Draw | None:
+def solve_by_rounding(job: Job, run: Run, tries: int, condition: ReturnCondition) -> Outcome:
+    """IDAGO as published. A service is admitted if the LP has room for it."""
+    if job.too_large(run):
+        return Outcome({}, 0.0, "time limit")
+    names = list(job.copies)
+    impossible: set[str] = set()
+    while True:
+        try:
+            draw, drawn_from = round_once(job, names, run, tries, condition)
+        except NoSolutionError as error:
+            if not error.proven:
+                return Outcome({}, 0.0, run.cut_short or "converged")
+            fitting = fitting_in_fractions(job, run)
+            impossible = set() if run.cut_short else set(names) - set(fitting)
+            names = fitting
+        else:
+            stop = run.cut_short or "iteration limit"
+            if draw is None:
+                return Outcome({}, 0.0, stop)
+            return Outcome(draw.embedding, drawn_from.lower_bound, stop, impossible, drawn_from)
+
+
+def round_once(
+    job: Job, names: Sequence[str], run: Run, tries: int, condition: ReturnCondition
+) -> tuple[Draw | None, Decomposition]:
+    """Steps 2 to 6, for some of a job's services."""
+    decomposition = decompose(relax_some(job, names, run))
+
+    def in_time() -> Iterator[Draw]:
+        for draw in draws(decomposition, tries=tries, seed=run.seed):
+            yield draw
+            if run.cut_short:
+                return
+
+    return choose(in_time(), condition, decomposition.lower_bound), decomposition
+
+
+def _compose(decomposition: Decomposition, choices: Sequence[int]) -> Draw | None:
     """Step 5."""
     forest = decomposition.forest
     embedding: dict[int, Spot] = {}
@@ -123,7 +167,7 @@ def _join_ties(forest: Forest, embedding: dict[int, Spot]) -> bool:
             embedding[copy.index] = Spot(slot, ())
             for moved in copy, *copy.children:
                 start, end = (embedding[each.index].slot for each in (moved, moved.parent or moved))
-                if (route := forest.catalogue.fastest_route(start, end, moved.delay)) is None:
+                if (route := fastest_route(forest.catalogue, start, end, moved.delay)) is None:
                     return False
                 embedding[moved.index] = Spot(start, route)
     return True

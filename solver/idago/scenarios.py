@@ -46,12 +46,9 @@ def _network_1() -> Network:
         "access-1": (400, 15),
         "access-2": (400, 15),
     }
+    both = COMPUTE, MEMORY
     pools = [
-        Pool(
-            site,
-            "cluster",
-            [PerUse({COMPUTE: size, MEMORY: size}, {COMPUTE: price, MEMORY: price})],
-        )
+        Pool(site, "cluster", [PerUse(dict.fromkeys(both, size), dict.fromkeys(both, price))])
         for site, (size, price) in clusters.items()
     ]
     pairs = [
@@ -62,9 +59,8 @@ def _network_1() -> Network:
         ("edge-2", "access-2"),
     ]
     supply = PerUse({BANDWIDTH: 500}, {BANDWIDTH: 100})
-    return Network(
-        list(clusters), pools, [link for pair in pairs for link in _both_ways(*pair, supply)]
-    )
+    links = [link for pair in pairs for link in _both_ways(*pair, supply)]
+    return Network(list(clusters), pools, links)
 
 
 def _media(name: str, scale: float) -> Service:
@@ -82,9 +78,8 @@ def _media(name: str, scale: float) -> Service:
             ("synthesis", personal): 15 * scale,
             (personal, down): 20 * scale,
         }
-    return Service(
-        name, functions, [Stream(*ends, rate, rate, rate) for ends, rate in rates.items()]
-    )
+    streams = [Stream(*ends, rate, rate, rate) for ends, rate in rates.items()]
+    return Service(name, functions, streams)
 
 
 _GIB = 1024

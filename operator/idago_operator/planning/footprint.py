@@ -9,7 +9,7 @@ from typing import TypeVar
 import idago
 from idago import BANDWIDTH, Network, PoolId
 from idago.network import Amounts, Hop
-from idago.verify import burst_factor, instance_load
+from idago.rules import burst_factor, instance_load
 from idago_operator.api.status import Instance, Relay, ServicePlan
 
 K = TypeVar("K")

@@ -8,7 +8,7 @@ from itertools import pairwise
 import idago
 from idago import Network, Override
 from idago.network import Hop
-from idago.verify import stream_load
+from idago.rules import stream_load
 from idago_operator.planning.admission import Admission
 
 

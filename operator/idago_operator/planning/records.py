@@ -9,7 +9,7 @@ import idago
 from idago import BANDWIDTH, Evaluation, Network, PoolId
 from idago.placement import Placement
 from idago.result import gap
-from idago.verify import instance_load, replicas
+from idago.rules import instance_load, replicas
 from idago_operator.api import names
 from idago_operator.api.status import (
     Input,

@@ -13,7 +13,7 @@ from itertools import count
 from idago import BANDWIDTH, Network, Pool, PoolId, Usage
 from idago.network import Amounts, Hop
 from idago.placement import Input, InstanceId, Placement
-from idago.verify import burst_factor, fits_a_node
+from idago.rules import burst_factor, fits_a_node
 from idago_operator.api import names, pods
 from idago_operator.api.service import Stream
 from idago_operator.api.status import ExtraCopies

@@ -10,9 +10,5 @@ if __name__ == "__main__":
     functions = [Function("in", "0"), Function("work", demand={"cpu": 1}), Function("out", "1")]
     streams = [Stream("in", "work", 1), Stream("work", "out", 1)]
     # One service too many, so that the kernels that make room are needed as well.
-    solve(
-        network,
-        [Service(name, functions, streams) for name in "abc"],
-        algorithm="fast",
-        iterations=3,
-    )
+    services = [Service(name, functions, streams) for name in "abc"]
+    solve(network, services, algorithm="fast", iterations=3)

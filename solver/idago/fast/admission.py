@@ -10,6 +10,7 @@ from idago.run import Run
 MOST_TRIES = 200
 """To make room for one service."""
 MOST_MOVED = 12
+"""In one try."""
 
 
 class Admission:
@@ -32,10 +33,8 @@ class Admission:
             later = order[position + 1 :]
             share = (end - chain.effort) / min(10, 1 + sum(not chain.has(other) for other in later))
             if not self._make_room(name, share):
-                lower = [
-                    n for n in later if chain.has(n) and self._priority(n) < self._priority(name)
-                ]
-                self._displace(name, lower, share)
+                lower = (n for n in later if self._priority(n) < self._priority(name))
+                self._displace(name, list(filter(chain.has, lower)), share)
 
     def admit_more(self) -> bool:
         """Take in whoever fits as things stand. Return whether anyone did."""
@@ -70,9 +69,7 @@ class Admission:
         if not chain.insert(name, 1, overdraft):
             return False
         lifted: list[str] = []
-        while (crowd := [other for other in chain.crowding() if other != name]) and len(
-            lifted
-        ) < MOST_MOVED:
+        while len(lifted) < MOST_MOVED and (crowd := [o for o in chain.crowding() if o != name]):
             lifted.append(self._chance.choice(crowd))
             chain.lift(lifted[-1])
         fits = not chain.crowding()

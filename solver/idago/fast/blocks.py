@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from idago.fast.cells import Cells
 from idago.fast.jit import Array, entry, kernel, tiny
-from idago.fast.layout import Graph, Trees
-from idago.fast.prices import Cells
-from idago.verify import TOLERANCE
+from idago.fast.layout import Graph, Trees, claims_of, largest_claim
+from idago.rules import TOLERANCE
 
 GRID = 50
 """Steps to a block. Sizes are rounded down to it, which only adds to what is taken off."""
@@ -37,7 +37,21 @@ class Knapsacks(NamedTuple):
     blocks: Array
     """By bill: how many the last packing took."""
     earned: Array
-    """Scratch, by a bill's resource, item and size."""
+    """Scratch, by a bill's resource, i and s: the most that the first i items bring in s steps."""
+
+
+def new_knapsacks(graph: Graph) -> Knapsacks:
+    resources, bills = len(graph.price), len(graph.block_price)
+    widest = int((graph.last_billed - graph.first_billed).max(initial=0))
+    return Knapsacks(
+        items=np.zeros(resources, dtype=np.int64),
+        key=np.zeros((resources, ITEMS), dtype=np.int64),
+        position=np.zeros((resources, ITEMS), dtype=np.int64),
+        packed=np.zeros((resources, ITEMS)),
+        rest=np.zeros(bills),
+        blocks=np.zeros(bills, dtype=np.int64),
+        earned=np.zeros((widest, ITEMS + 1, BLOCKS * GRID + 1)),
+    )
 
 
 @entry
@@ -48,10 +62,10 @@ def pack(graph: Graph, trees: Trees, cells: Cells, sacks: Knapsacks) -> tuple[fl
         first, last = graph.first_billed[bill], graph.last_billed[bill]
         steps = 0
         for resource in range(first, last):
-            steps = max(steps, _total_steps(graph, trees, cells, sacks, resource))
+            steps = max(steps, _total_steps(graph, trees, sacks, resource))
         most = -(-steps // GRID)
         for resource in range(first, last):
-            _fill(graph, trees, cells, sacks, resource, sacks.earned[resource - first], most * GRID)
+            _fill(graph, trees, cells, sacks, resource, most * GRID)
             work += sacks.items[resource] * (most * GRID // 4 + 40)
         best, sacks.blocks[bill] = 0.0, 0
         for blocks in range(1, most + 1):
@@ -62,15 +76,7 @@ def pack(graph: Graph, trees: Trees, cells: Cells, sacks: Knapsacks) -> tuple[fl
                 best, sacks.blocks[bill] = profit, blocks
         total += best
         for resource in range(first, last):
-            _unpack(
-                graph,
-                trees,
-                cells,
-                sacks,
-                resource,
-                sacks.earned[resource - first],
-                sacks.blocks[bill],
-            )
+            _unpack(graph, trees, cells, sacks, resource)
     return total, work
 
 
@@ -80,26 +86,18 @@ def _steps(graph: Graph, resource: int, amount: float) -> int:
 
 
 @tiny
-def _largest(trees: Trees, key: int, resource: int) -> float:
-    largest = 0.0
-    for claim in trees.members[trees.first_member[key] : trees.first_member[key + 1]]:
-        largest = max(largest, trees.amounts[trees.claim_row[claim], resource])
-    return largest
-
-
-@tiny
-def _total_steps(graph: Graph, trees: Trees, cells: Cells, sacks: Knapsacks, resource: int) -> int:
+def _total_steps(graph: Graph, trees: Trees, sacks: Knapsacks, resource: int) -> int:
     steps = 0
     for key in sacks.key[resource, : sacks.items[resource]]:
-        steps += max(1, _steps(graph, resource, _largest(trees, key, resource)))
+        steps += max(1, _steps(graph, resource, largest_claim(trees, key, resource)))
     return steps
 
 
 @tiny
-def _paid(trees: Trees, cells: Cells, key: int, at: int, resource: int, load: float) -> float:
+def _paid(trees: Trees, cells: Cells, key: int, at: int, load: float) -> float:
     """The most that the key's copies pay for while it has this load."""
-    paid = 0.0
-    for claim in trees.members[trees.first_member[key] : trees.first_member[key + 1]]:
+    paid, resource = 0.0, cells.resource[cells.first[key] + at]
+    for claim in claims_of(trees, key):
         amount = trees.amounts[trees.claim_row[claim], resource]
         if amount <= load:
             paid += amount * max(0.0, cells.share[cells.first_share[claim] + at])
@@ -110,7 +108,7 @@ def _paid(trees: Trees, cells: Cells, key: int, at: int, resource: int, load: fl
 def _next_load(trees: Trees, key: int, resource: int, above: float) -> float:
     """A key's load is that of one of its claims. Give the next, or infinity."""
     least = np.inf
-    for claim in trees.members[trees.first_member[key] : trees.first_member[key + 1]]:
+    for claim in claims_of(trees, key):
         amount = trees.amounts[trees.claim_row[claim], resource]
         if above < amount < least:
             least = amount
@@ -119,27 +117,20 @@ def _next_load(trees: Trees, key: int, resource: int, above: float) -> float:
 
 @kernel
 def _fill(
-    graph: Graph,
-    trees: Trees,
-    cells: Cells,
-    sacks: Knapsacks,
-    resource: int,
-    earned: Array,
-    steps: int,
+    graph: Graph, trees: Trees, cells: Cells, sacks: Knapsacks, resource: int, steps: int
 ) -> None:
-    """earned[i, s]: the most that the first i items bring within s steps."""
+    earned = sacks.earned[resource - graph.first_billed[graph.bill[resource]]]
     for size in range(steps + 1):
         earned[0, size] = 0.0
     for item in range(sacks.items[resource]):
         key, at = sacks.key[resource, item], sacks.position[resource, item]
+        surcharge = cells.surcharge[cells.first[key] + at]
         before, after = earned[item, : steps + 1], earned[item + 1, : steps + 1]
         for size in range(len(after)):
             after[size] = before[size]
         load = _next_load(trees, key, resource, 0.0)
         while load < np.inf:
-            profit = cells.surcharge[cells.first[key] + at] * _paid(
-                trees, cells, key, at, resource, load
-            )
+            profit = surcharge * _paid(trees, cells, key, at, load)
             _improve(after[_steps(graph, resource, load) :], before, profit)
             load = _next_load(trees, key, resource, load)
 
@@ -152,25 +143,17 @@ def _improve(best: Array, without: Array, profit: float) -> None:
 
 
 @kernel
-def _unpack(
-    graph: Graph,
-    trees: Trees,
-    cells: Cells,
-    sacks: Knapsacks,
-    resource: int,
-    earned: Array,
-    blocks: int,
-) -> None:
+def _unpack(graph: Graph, trees: Trees, cells: Cells, sacks: Knapsacks, resource: int) -> None:
+    """Trace the best packing back, and record each item's load in it."""
+    bill = graph.bill[resource]
+    earned, blocks = sacks.earned[resource - graph.first_billed[bill]], sacks.blocks[bill]
     room = blocks * GRID
     for item in range(sacks.items[resource] - 1, -1, -1):
         key, at = sacks.key[resource, item], sacks.position[resource, item]
         best, taken, sacks.packed[resource, item] = earned[item, room], 0, 0.0
         load = _next_load(trees, key, resource, 0.0)
         while blocks and load < np.inf and _steps(graph, resource, load) <= room:
-            steps, paid = (
-                _steps(graph, resource, load),
-                _paid(trees, cells, key, at, resource, load),
-            )
+            steps, paid = _steps(graph, resource, load), _paid(trees, cells, key, at, load)
             profit = earned[item, room - steps] + cells.surcharge[cells.first[key] + at] * paid
             if profit > best:
                 best, taken, sacks.packed[resource, item] = profit, steps, paid
@@ -187,33 +170,28 @@ def learn_surcharges(
         key, at = touched[index, 0], touched[index, 1]
         cell = cells.first[key] + at
         resource = cells.resource[cell]
-        if step > 0 and graph.bill[resource] >= 0 and cells.surcharge[cell] == 0:
-            _enlist(graph, trees, cells, sacks, resource, key, at)
+        if graph.bill[resource] >= 0 and cells.surcharge[cell] == 0:
+            _enlist(graph, trees, sacks, resource, key, at)
     for resource in range(len(sacks.items)):
         kept = 0
         for item in range(sacks.items[resource]):
             key, at = sacks.key[resource, item], sacks.position[resource, item]
-            cell, load = cells.first[key] + at, _largest(trees, key, resource)
+            cell, load = cells.first[key] + at, largest_claim(trees, key, resource)
             # A thin stream may have to pay for a whole block, which is many times its share.
-            scale = graph.block_price[graph.bill[resource]] * max(
-                1 / load, graph.per_block[resource]
-            )
+            price = graph.block_price[graph.bill[resource]]
+            scale = price * max(1 / load, graph.per_block[resource])
             excess = (cells.usage[cell] - sacks.packed[resource, item]) / load
             cells.surcharge[cell] = max(0.0, cells.surcharge[cell] + step * scale * excess)
             if cells.surcharge[cell] > 0:
                 sacks.key[resource, kept], sacks.position[resource, kept] = key, at
                 kept += 1
         sacks.items[resource] = kept
-    for index in range(len(touched)):
-        cells.usage[cells.first[touched[index, 0]] + touched[index, 1]] = 0
 
 
 @tiny
-def _enlist(
-    graph: Graph, trees: Trees, cells: Cells, sacks: Knapsacks, resource: int, key: int, at: int
-) -> None:
-    steps = _total_steps(graph, trees, cells, sacks, resource)
-    steps += max(1, _steps(graph, resource, _largest(trees, key, resource)))
+def _enlist(graph: Graph, trees: Trees, sacks: Knapsacks, resource: int, key: int, at: int) -> None:
+    steps = _total_steps(graph, trees, sacks, resource)
+    steps += max(1, _steps(graph, resource, largest_claim(trees, key, resource)))
     item = sacks.items[resource]
     # A load within the tolerance takes no block, so it cannot be made to pay for one.
     billed = _next_load(trees, key, resource, 0.0) * graph.per_block[resource] > TOLERANCE

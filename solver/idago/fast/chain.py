@@ -5,14 +5,25 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from idago.catalogue import ints
-from idago.embedding import Embedding, Spot
-from idago.fast import ledger, moves
-from idago.fast.embed import Guide, Homes, Workshop
+from idago.arrays import ints
+from idago.embedding import Embedding
+from idago.fast import ledger
+from idago.fast.insertion import insert
 from idago.fast.jit import Array, new_chance
-from idago.fast.layout import Graph, Spots, Trees, new_spots
-from idago.fast.ledger import COST, EFFORT, OVERLOADS, Ledger
-from idago.fast.moves import BEST, BEST_COST, FEES, Search
+from idago.fast.layout import Graph, Trees
+from idago.fast.ledger import COST, EFFORT, OVERLOADS, new_ledger
+from idago.fast.moves import anneal
+from idago.fast.spots import Spots, copy_spots, new_spots, read_spots, write_spots
+from idago.fast.state import (
+    BEST,
+    BEST_COST,
+    FEES,
+    MOST_CHOSEN,
+    Guide,
+    Homes,
+    Search,
+    new_workshop,
+)
 from idago.job import Job
 
 _CALL_EFFORT = 1500
@@ -27,19 +38,19 @@ class Chain:
         self._number = {service.name: index for index, service in enumerate(job.forest.services)}
         shape, services = guide.found.route.shape, len(self._number)
         self._search = Search(
-            _new_ledger(graph, new_spots(*shape), services),
-            _new_workshop(graph, trees),
-            guide,
-            self._homes(new_spots(*shape)),
-            new_chance(*seed),
-            self._paces(),
-            np.ones(services, dtype=bool),
-            np.zeros(moves.MOST_CHOSEN, dtype=np.int64),
-            np.zeros(shape[0], dtype=np.int64),
-            new_spots(*shape),
-            new_spots(*shape),
-            np.zeros(services, dtype=bool),
-            np.zeros(3),
+            ledger=new_ledger(graph, new_spots(*shape), services),
+            shop=new_workshop(graph, trees),
+            guide=guide,
+            homes=self._homes(new_spots(*shape)),
+            chance=new_chance(*seed),
+            pace=self._paces(),
+            movable=np.ones(services, dtype=bool),
+            chosen=np.zeros(MOST_CHOSEN, dtype=np.int64),
+            tops=np.zeros(shape[0], dtype=np.int64),
+            saved=new_spots(*shape),
+            best=new_spots(*shape),
+            changed=np.zeros(services, dtype=bool),
+            scores=np.zeros(3),
         )
         self._ledger = self._search.ledger
 
@@ -48,9 +59,7 @@ class Chain:
         for name, home in self._job.homes.items():
             homes.any_change[self._number[name]] = home.any_change
             homes.each_move[self._number[name]] = home.each_move
-            for index, (slot, route) in home.spots.items():
-                spots.slot[index], spots.hops[index] = slot, len(route)
-                spots.route[index, : len(route)] = route[::-1]
+            write_spots(spots, home.spots)
         return homes
 
     def _paces(self) -> Array:
@@ -69,12 +78,8 @@ class Chain:
         return float(self._ledger.totals[COST])
 
     @property
-    def score(self) -> float:
-        """The current plan's cost and fees for moving."""
-        return self.cost + float(self._search.scores[FEES])
-
-    @property
     def best_score(self) -> float:
+        """The best plan's cost, with its fees for moving."""
         return float(self._search.scores[BEST])
 
     @property
@@ -88,10 +93,8 @@ class Chain:
 
     def is_home(self, name: str) -> bool:
         home = self._job.homes.get(name)
-        return (
-            home is not None
-            and home.intact
-            and _embedding(self._ledger.spots, home.spots) == home.spots
+        return bool(
+            home and home.intact and read_spots(self._ledger.spots, home.spots) == home.spots
         )
 
     def _span(self, name: str) -> tuple[int, int]:
@@ -111,14 +114,13 @@ class Chain:
 
     def insert(self, name: str, attempts: int, overdraft: float = math.inf) -> bool:
         self._ledger.totals[EFFORT] += _CALL_EFFORT
-        return moves.insert(
-            self._graph, self._trees, self._search, self._number[name], attempts, overdraft
-        )
+        service = self._number[name]
+        return insert(self._graph, self._trees, self._search, service, attempts, overdraft)
 
     def lift(self, name: str) -> None:
         """Remove it, and remember where it was."""
         self._ledger.totals[EFFORT] += _CALL_EFFORT
-        ledger.copy_spots(self._ledger.spots, self._search.saved, *self._span(name))
+        copy_spots(self._ledger.spots, self._search.saved, *self._span(name))
         self.remove(name)
 
     def put_back(self, name: str) -> bool:
@@ -143,20 +145,16 @@ class Chain:
         self, names: Sequence[str], effort: float, temperature: float, smoothing: float
     ) -> None:
         services = ints([self._number[name] for name in names])
-        moves.anneal(
-            self._graph, self._trees, self._search, services, effort, temperature, smoothing
-        )
+        anneal(self._graph, self._trees, self._search, services, effort, temperature, smoothing)
 
     def mark_best(self) -> None:
         """Take the current plan for the best, as after a change in who is admitted."""
         search, spots = self._search, self._ledger.spots
-        homes = {name: home for name, home in self._job.homes.items() if self.has(name)}
-        search.scores[FEES] = sum(
-            home.penalty(_embedding(spots, home.spots)) for home in homes.values()
-        )
-        search.scores[BEST], search.scores[BEST_COST] = self.score, self.cost
+        homes = [home for name, home in self._job.homes.items() if self.has(name)]
+        fees = search.scores[FEES] = sum(h.penalty(read_spots(spots, h.spots)) for h in homes)
+        search.scores[BEST], search.scores[BEST_COST] = self.cost + fees, self.cost
         search.changed[:] = False
-        ledger.copy_spots(spots, search.best, 0, len(spots.slot))
+        copy_spots(spots, search.best, 0, len(spots.slot))
 
     def resume(self, other: "Chain") -> None:
         """Go on from a chain's best plan, which may be this one's."""
@@ -168,45 +166,4 @@ class Chain:
 
     def best(self) -> Embedding:
         spots = self._search.best
-        return _embedding(spots, np.flatnonzero(spots.slot >= 0).tolist())
-
-
-def _embedding(spots: Spots, copies: Collection[int]) -> Embedding:
-    return {
-        c: Spot(int(spots.slot[c]), tuple(spots.route[c, : spots.hops[c]].tolist()[::-1]))
-        for c in copies
-    }
-
-
-def _new_ledger(graph: Graph, spots: Spots, services: int) -> Ledger:
-    resources = len(graph.price)
-    return Ledger(
-        spots,
-        np.zeros(resources),
-        np.zeros(len(graph.block_price)),
-        np.zeros((resources, services), dtype=np.int32),
-        np.zeros(4),
-        np.zeros(resources),
-        np.zeros(resources, dtype=np.int64),
-    )
-
-
-def _new_workshop(graph: Graph, trees: Trees) -> Workshop:
-    copies, sites = len(trees.parent), len(graph.first_arc) - 1
-    largest = int((trees.end - np.arange(copies)).max())
-    by_slot, by_site = (largest, len(graph.slot_site)), (largest, sites)
-    heap = max(largest, sites + len(graph.tail) + 1)
-    return Workshop(
-        np.zeros(7),
-        np.ones(max(1, len(graph.price))),
-        np.zeros(sites + 1, dtype=np.int64),
-        np.zeros(sites, dtype=bool),
-        np.zeros(copies),
-        np.zeros(by_slot),
-        np.zeros(by_slot),
-        np.zeros(by_site),
-        np.zeros(by_site),
-        np.zeros(by_site, dtype=np.int64),
-        np.zeros(heap),
-        np.zeros(heap, dtype=np.int64),
-    )
+        return read_spots(spots, np.flatnonzero(spots.slot >= 0).tolist())

@@ -1,19 +1,21 @@
 """Admits the services, then runs the bound and the search side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
 from idago.fast.admission import Admission
 from idago.fast.bound import Bound
 from idago.fast.chain import Chain
-from idago.fast.embed import Guide
-from idago.fast.layout import lay_out_graph, lay_out_trees, new_spots
+from idago.fast.layout import lay_out_graph, lay_out_trees
 from idago.fast.schedule import BOUND_RATE, SEARCH_RATE, Schedule, make_schedule, working_seconds
+from idago.fast.spots import new_spots
+from idago.fast.state import Guide
 from idago.job import Job, Outcome
 from idago.result import Stop, gap
+from idago.routes import distances
 from idago.run import Run
 
 CLOSED = 1e-4
@@ -34,9 +36,8 @@ class _Engine:
         self._longest_route = _longest_route(job)
         # Until the bound knows better, a block's price is divided as if between two resources.
         linear = (job.forest.catalogue.price + job.forest.catalogue.unit_price) / 2
-        self._guide = Guide(
-            linear, np.zeros_like(linear), np.zeros(copies), new_spots(copies, self._longest_route)
-        )
+        found = new_spots(copies, self._longest_route)
+        self._guide = Guide(linear, np.zeros_like(linear), np.zeros(copies), found)
         self._chains = [self._new_chain(0)]
         self._seconds = working_seconds(run, copies, sites)
 
@@ -70,7 +71,7 @@ class _Engine:
         return Outcome(chain.best(), bound.value, stop)
 
     def _improve(self, bound: Bound, names: Sequence[str]) -> Stop:
-        job, run, first = self._job, self._run, self._chains[0]
+        job, first = self._job, self._chains[0]
         movable = [name for name in names if not (job.settled and first.is_home(name))]
         bound.improve(0.0)
         schedule = self._schedule(bound, movable)
@@ -81,38 +82,36 @@ class _Engine:
             chain.only_move(movable)
         trees = sum(copy.parent is None for name in names for copy in job.copies[name])
         heat = max(first.block_price(), 0.03 * first.cost / trees)
+        with ThreadPoolExecutor(min(2, self._run.threads)) as pool:
+            return self._follow(
+                schedule, partial(self._epoch, pool, bound, movable, schedule, heat)
+            )
 
+    def _follow(self, schedule: Schedule, run_epoch: Callable[[int], float]) -> Stop:
+        """`run_epoch` returns the gap. Epochs are skipped if the clock or a stalled gap says so."""
+        run = self._run
         started, epoch, hurried = run.elapsed, 0, False
+        allowed = max(1e-3, 0.98 * run.time_limit - started)
         gaps: list[float] = []
-        with ThreadPoolExecutor(min(2, run.threads)) as pool:
-            while epoch < schedule.epochs and not run.cut_short:
-                due = schedule.due(
-                    run.elapsed - started, max(1e-3, 0.98 * run.time_limit - started)
-                )
-                epoch, hurried = max(epoch, due), hurried or due > epoch
-                self._epoch(pool, bound, movable, schedule, epoch, heat)
-                run.report(self._leader.best_cost, bound.value)
-                gaps.append(gap(self._leader.best_score, bound.value))
-                if gaps[-1] <= CLOSED:
-                    return (
-                        "time limit" if hurried else "optimal" if gaps[-1] <= 1e-6 else "converged"
-                    )
-                stalled = len(gaps) > 10 and gaps[-10] - CLOSED < gaps[-1] < NEARLY_CLOSED
-                epoch += 5 if stalled and epoch < 0.93 * schedule.epochs else 1
+        while epoch < schedule.epochs and not run.cut_short:
+            due = schedule.due(run.elapsed - started, allowed)
+            epoch, hurried = max(epoch, due), hurried or due > epoch
+            gaps.append(run_epoch(epoch))
+            if gaps[-1] <= CLOSED:
+                closed: Stop = "optimal" if gaps[-1] <= 1e-6 else "converged"
+                return "time limit" if hurried else closed
+            stalled = len(gaps) > 10 and gaps[-10] - CLOSED < gaps[-1] < NEARLY_CLOSED
+            epoch += 5 if stalled and epoch < 0.93 * schedule.epochs else 1
         if hurried or epoch < schedule.epochs:
             return run.cut_short or "time limit"
-        return (
-            "converged" if schedule.complete or len(gaps) < schedule.epochs else "iteration limit"
-        )
+        skipped = len(gaps) < schedule.epochs
+        return "converged" if schedule.complete or skipped else "iteration limit"
 
     def _schedule(self, bound: Bound, movable: Sequence[str]) -> Schedule:
         job, seconds = self._job, self._seconds
         # Knapsacks fill up as rounds go by, which the first round does not show.
-        round_seconds = (
-            bound.work
-            / BOUND_RATE
-            * (1 + 1.5 * (self._graph.bill >= 0).sum() / max(1, len(self._graph.bill)))
-        )
+        in_blocks = (self._graph.bill >= 0).sum() / max(1, len(self._graph.bill))
+        round_seconds = bound.work / BOUND_RATE * (1 + 1.5 * in_blocks)
         copies = sum(len(job.copies[name]) for name in movable)
         if job.settled and len(movable) < len(job.copies) / 2:
             # A small change deserves a quick answer, even at the price of a looser bound.
@@ -125,9 +124,9 @@ class _Engine:
         bound: Bound,
         movable: Sequence[str],
         schedule: Schedule,
-        epoch: int,
         heat: float,
-    ) -> None:
+        epoch: int,
+    ) -> float:
         bound.advise(self._guide)
         progress = (epoch + 0.99) / schedule.epochs
 
@@ -135,9 +134,8 @@ class _Engine:
             if movable and number < len(self._chains):
                 annealing = schedule.chains[number]
                 temperature, smoothing = annealing.climate(progress)
-                self._chains[number].anneal(
-                    movable, annealing.effort / schedule.epochs, heat * temperature, smoothing
-                )
+                effort = annealing.effort / schedule.epochs
+                self._chains[number].anneal(movable, effort, heat * temperature, smoothing)
 
         def prove_then_search() -> None:
             for _ in range(schedule.rounds_in(epoch)):
@@ -146,11 +144,13 @@ class _Engine:
 
         for task in [pool.submit(search, 0), pool.submit(prove_then_search)]:
             task.result()
+        self._run.report(self._leader.best_cost, bound.value)
+        return gap(self._leader.best_score, bound.value)
 
 
 def _longest_route(job: Job) -> int:
     """The most arcs that a route may have: room for a wide detour, and for every present route."""
     catalogue = job.forest.catalogue
-    hops = shortest_path(catalogue.adjacency(np.ones(len(catalogue.arc))), unweighted=True)
+    hops = distances(catalogue, np.ones(len(catalogue.arc)), in_hops=True)
     present = (len(spot.route) for home in job.homes.values() for spot in home.spots.values())
     return max([min(len(hops), 2 * int(hops[np.isfinite(hops)].max()) + 16), *present])

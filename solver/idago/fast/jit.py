@@ -63,7 +63,8 @@ kernel = _compiler(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 tiny = _compiler(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 """For one that is called in an inner loop."""
 spliced = _compiler(inline="always")
-"""For one that calls a large kernel. Compiled apart, it would compile all of that again."""
+"""For one that returns part of an array, which takes reference counts, or that calls a large
+kernel, which would be compiled again for it."""
 
 
 def new_chance(*seed: int) -> Array:

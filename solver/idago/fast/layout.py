@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idago.catalogue import SLACK, Catalogue, Floats, ints
-from idago.fast.jit import Array, tiny
+from idago.arrays import SLACK, Floats, ints
+from idago.catalogue import Catalogue
+from idago.fast.jit import Array, spliced, tiny
 from idago.fast.paths import grouped
 from idago.forest import Copy
 from idago.job import Job
@@ -81,10 +82,8 @@ def lay_out_graph(catalogue: Catalogue) -> Graph:
     sites, arcs = len(catalogue.site), len(catalogue.arc)
     in_pools = catalogue.resource_slot[arcs:]
     billed = np.flatnonzero(catalogue.bill >= 0)
-    first_billed = ints(
-        np.append(billed, 0)[grouped(catalogue.bill[billed], len(catalogue.blocks))[0][:-1]]
-    )
-    counts = np.bincount(catalogue.bill[billed], minlength=len(catalogue.blocks))
+    starts = grouped(catalogue.bill[billed], len(catalogue.blocks))[0]
+    first_billed = ints(np.append(billed, 0)[starts[:-1]])
     return Graph(
         catalogue.tail,
         catalogue.head,
@@ -99,7 +98,7 @@ def lay_out_graph(catalogue: Catalogue) -> Graph:
         1 / catalogue.block_size,
         catalogue.block_price,
         first_billed,
-        ints(first_billed + counts),
+        ints(first_billed + np.diff(starts)),
     )
 
 
@@ -173,25 +172,34 @@ def _ties(copies: Iterable[Copy]) -> Array:
     return ints(ties)
 
 
-class Spots(NamedTuple):
-    """An embedding. A copy that is not placed has slot -1."""
-
-    slot: Array
-    hops: Array
-    route: Array
-    """By copy: its arcs, from the parent's end backwards."""
+def largest_tree(trees: Trees) -> int:
+    return int((trees.end - np.arange(len(trees.end))).max())
 
 
-def new_spots(copies: int, longest_route: int) -> Spots:
-    slot = np.full(copies, -1, dtype=np.int64)
-    return Spots(slot, np.zeros_like(slot), np.zeros((copies, longest_route), dtype=np.int32))
+@spliced
+def slots_at(graph: Graph, site: int) -> Array:
+    return graph.site_slots[graph.first_slot[site] : graph.first_slot[site + 1]]
+
+
+@spliced
+def arcs_from(graph: Graph, site: int) -> Array:
+    return graph.site_arcs[graph.first_arc[site] : graph.first_arc[site + 1]]
+
+
+@spliced
+def claims_of(trees: Trees, key: int) -> Array:
+    return trees.members[trees.first_member[key] : trees.first_member[key + 1]]
 
 
 @tiny
-def transit(trees: Trees, spots: Spots, copy: int) -> float:
-    """The time from a copy's last input to its stream's arrival."""
-    time = trees.slot_times[trees.rows[copy, WORK], spots.slot[copy]]
-    time += trees.slot_times[trees.rows[copy, INTAKE], spots.slot[trees.parent[copy]]]
-    for arc in spots.route[copy, : spots.hops[copy]]:
-        time += trees.delays[trees.rows[copy, DELAY], arc]
-    return float(time)
+def span(trees: Trees, service: int) -> tuple[int, int]:
+    """Where a service's copies begin and end."""
+    return trees.first_copy[service], trees.first_copy[service + 1]
+
+
+@tiny
+def largest_claim(trees: Trees, key: int, resource: int) -> float:
+    largest = 0.0
+    for claim in claims_of(trees, key):
+        largest = max(largest, trees.amounts[trees.claim_row[claim], resource])
+    return largest

@@ -5,8 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from idago.fast.jit import Array, entry, kernel, tiny
-from idago.fast.layout import Graph, Spots, Trees
-from idago.verify import TOLERANCE
+from idago.fast.layout import (
+    Graph,
+    Trees,
+    claims_of,
+)
+from idago.fast.spots import Spots, copy_route
+from idago.rules import TOLERANCE
 
 
 class Ledger(NamedTuple):
@@ -28,6 +33,19 @@ COST, SLACKNESS, OVERLOADS, EFFORT = range(4)
 """The totals. Slackness is the price of the unused room in the last block of every bill."""
 
 
+def new_ledger(graph: Graph, spots: Spots, services: int) -> Ledger:
+    resources = len(graph.price)
+    return Ledger(
+        spots=spots,
+        load=np.zeros(resources),
+        blocks=np.zeros(len(graph.block_price)),
+        users=np.zeros((resources, services), dtype=np.int32),
+        totals=np.zeros(4),
+        covered=np.zeros(resources),
+        marks=np.zeros(resources, dtype=np.int64),
+    )
+
+
 @tiny
 def cover(graph: Graph, trees: Trees, ledger: Ledger, claim: int, consumer: int) -> int:
     """Fill `covered` for a claim, and return the number of marks for `uncover`.
@@ -38,7 +56,7 @@ def cover(graph: Graph, trees: Trees, ledger: Ledger, claim: int, consumer: int)
     copy = trees.claim_copy[claim]
     on_arcs = claim == trees.first_claim[copy]
     private = on_arcs and trees.unicast[trees.service[copy]]
-    for member in trees.members[trees.first_member[key] : trees.first_member[key + 1]]:
+    for member in claims_of(trees, key):
         other = trees.claim_copy[member]
         slot = spots.slot[other]
         if member == claim or slot < 0 or (private and spots.slot[trees.parent[other]] != consumer):
@@ -73,22 +91,20 @@ def _add_load(graph: Graph, ledger: Ledger, resource: int, change: float) -> Non
     totals, before, bill = ledger.totals, ledger.load[resource], graph.bill[resource]
     was = _fullest(graph, ledger, bill) if bill >= 0 else 0.0
     after = ledger.load[resource] = before + change
-    totals[OVERLOADS] += int(after > graph.capacity[resource]) - int(
-        before > graph.capacity[resource]
-    )
+    capacity = graph.capacity[resource]
+    totals[OVERLOADS] += int(after > capacity) - int(before > capacity)
     totals[COST] += change * graph.price[resource]
     if bill >= 0:
         now = _fullest(graph, ledger, bill)
-        blocks = np.ceil(now - TOLERANCE)
-        totals[COST] += (blocks - ledger.blocks[bill]) * graph.block_price[bill]
-        totals[SLACKNESS] += (
-            _spare(blocks - now) - _spare(ledger.blocks[bill] - was)
-        ) * graph.block_price[bill]
+        had, blocks, price = ledger.blocks[bill], np.ceil(now - TOLERANCE), graph.block_price[bill]
+        totals[COST] += (blocks - had) * price
+        totals[SLACKNESS] += (_spare(blocks - now) - _spare(had - was)) * price
         ledger.blocks[bill] = blocks
 
 
 @tiny
 def _spare(room: float) -> float:
+    """Cubed, so that it pays to gather the room in one block, which can then be given up."""
     return room * room * room
 
 
@@ -99,16 +115,13 @@ def _book(graph: Graph, trees: Trees, ledger: Ledger, copy: int, sign: int) -> N
     for claim in range(first if spots.hops[copy] else first + 1, trees.first_claim[copy + 1]):
         amounts = trees.amounts[trees.claim_row[claim]]
         marks = cover(graph, trees, ledger, claim, spots.slot[trees.parent[copy]])
-        start = graph.first_resource[slot]
-        for at in range(
-            spots.hops[copy] if claim == first else graph.first_resource[slot + 1] - start
-        ):
+        start, end = graph.first_resource[slot], graph.first_resource[slot + 1]
+        for at in range(spots.hops[copy] if claim == first else end - start):
             resource = spots.route[copy, at] if claim == first else start + at
             ledger.users[resource, service] += sign * (amounts[resource] > 0)
-            if amounts[resource] > ledger.covered[resource]:
-                _add_load(
-                    graph, ledger, resource, sign * (amounts[resource] - ledger.covered[resource])
-                )
+            extra = amounts[resource] - ledger.covered[resource]
+            if extra > 0:
+                _add_load(graph, ledger, resource, sign * extra)
         uncover(ledger, marks)
     ledger.totals[EFFORT] += 6
 
@@ -136,17 +149,3 @@ def put_as(graph: Graph, trees: Trees, ledger: Ledger, model: Spots, first: int,
         if model.slot[copy] >= 0:
             copy_route(model, ledger.spots, copy)
             put(graph, trees, ledger, copy, model.slot[copy])
-
-
-@tiny
-def copy_route(source: Spots, target: Spots, copy: int) -> None:
-    target.hops[copy] = source.hops[copy]
-    for at in range(source.hops[copy]):
-        target.route[copy, at] = source.route[copy, at]
-
-
-@entry
-def copy_spots(source: Spots, target: Spots, first: int, end: int) -> None:
-    for copy in range(first, end):
-        target.slot[copy] = source.slot[copy]
-        copy_route(source, target, copy)

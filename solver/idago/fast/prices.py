@@ -1,30 +1,28 @@
-"""The kernels of the bound: embed every tree at given prices, then correct the prices.
+"""The bound's main step: embed every tree at given prices.
 
-A *cell* is one key on one resource. The key's copies divide its price in shares that sum to 1,
-so together they never pay more than the largest claim costs. Capacities and latency limits are
-priced in place of being enforced. Each tree then stands alone, and the sum of their cheapest
-embeddings, less what the priced limits are worth, is a lower bound whatever the prices are.
+A key's copies divide the price of each of its cells, so together they never pay more than the
+largest claim costs. Capacities and latency limits are priced in place of being enforced. Each tree
+then stands alone, and the sum of their cheapest embeddings, less what the priced limits are worth,
+is a lower bound whatever the prices are.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from idago.fast.cells import Cells
 from idago.fast.jit import Array, entry, tiny
-from idago.fast.layout import DELAY, INTAKE, WORK, Graph, Spots, Trees, transit
+from idago.fast.layout import (
+    DELAY,
+    INTAKE,
+    WORK,
+    Graph,
+    Trees,
+    largest_tree,
+    slots_at,
+)
 from idago.fast.paths import arc_into, sweep
-
-
-class Cells(NamedTuple):
-    first: Array
-    """By key."""
-    resource: Array
-    first_share: Array
-    """By claim: its shares follow its key's cells. A negative one is outside its window."""
-    share: Array
-    surcharge: Array
-    """On top of the resource's unit price, for the room that the key wastes in a block."""
-    usage: Array
+from idago.fast.spots import Spots
 
 
 class Prices(NamedTuple):
@@ -57,7 +55,20 @@ class Scratch(NamedTuple):
     head: Array
     cost: Array
     position: Array
-    time: Array
+
+
+def new_scratch(graph: Graph, trees: Trees) -> Scratch:
+    copies = largest_tree(trees)
+    by_arc = copies, len(graph.tail) + 1
+    return Scratch(
+        value=np.zeros((copies, len(graph.slot_site))),
+        label=np.zeros((copies, len(graph.first_arc) - 1)),
+        arcs=np.zeros(copies, dtype=np.int64),
+        tail=np.zeros(by_arc, dtype=np.uint32),
+        head=np.zeros(by_arc, dtype=np.uint32),
+        cost=np.zeros(by_arc),
+        position=np.zeros(by_arc, dtype=np.int64),
+    )
 
 
 FAR = 1e200
@@ -89,11 +100,8 @@ def _price_tree(
             at = np.uint32(graph.slot_site[slot])
             label[at] = min(label[at], value[slot])
         count = scratch.arcs[row] = _charge_arcs(graph, trees, cells, prices, copy, scratch, row)
-        work += (
-            sweep(scratch.tail[row], scratch.head[row], scratch.cost[row, :count], label)
-            + 3 * count
-            + 2 * len(value)
-        )
+        work += sweep(scratch.tail[row], scratch.head[row], scratch.cost[row, :count], label)
+        work += 3 * count + 2 * len(value)
         above = scratch.value[trees.parent[copy] - root]
         intake, urgency = trees.slot_times[trees.rows[copy, INTAKE]], prices.urgency[copy]
         for slot in range(len(above)):
@@ -126,12 +134,8 @@ def _charge_arcs(
     amounts, shares = trees.amounts[trees.claim_row[claim]], cells.share[cells.first_share[claim] :]
     resources, surcharges = cells.resource[first:last], cells.surcharge[first:last]
     delay, urgency = trees.delays[trees.rows[copy, DELAY]], prices.urgency[copy]
-    tail, head, cost, position = (
-        scratch.tail[row],
-        scratch.head[row],
-        scratch.cost[row],
-        scratch.position[row],
-    )
+    tail, head = scratch.tail[row], scratch.head[row]
+    cost, position = scratch.cost[row], scratch.position[row]
     count = np.uint32(0)
     for at in range(len(resources)):
         arc = resources[at]
@@ -162,13 +166,11 @@ def _trace_back(
                 if arc < 0:
                     break
                 at, site = scratch.position[row, arc], np.int64(scratch.tail[row, arc])
-                found.route[copy, hops], prices.found_cell[copy, hops] = (
-                    cells.resource[first + at],
-                    at,
-                )
+                found.route[copy, hops] = cells.resource[first + at]
+                prices.found_cell[copy, hops] = at
                 hops += 1
         best = graph.site_slots[graph.first_slot[site]]
-        for slot in graph.site_slots[graph.first_slot[site] : graph.first_slot[site + 1]]:
+        for slot in slots_at(graph, site):
             best = slot if value[slot] < value[best] else best
         found.slot[copy], found.hops[copy] = best, hops
     prices.tree_value[root] = scratch.value[0, found.slot[root]]
@@ -182,115 +184,3 @@ def price_trees(
     for root in roots:
         work += _price_tree(graph, trees, cells, prices, root, scratch)
     return work
-
-
-@entry
-def learn_shares(
-    graph: Graph,
-    trees: Trees,
-    cells: Cells,
-    prices: Prices,
-    roots: Array,
-    step: float,
-    touched: Array,
-) -> int:
-    """Total what was paid for, and move each share towards the copies that used it.
-
-    `touched` receives the key and position of each cell in use. Return how many there are.
-    """
-    count = 0
-    found = prices.found
-    for root in roots:
-        for copy in range(root, trees.end[root]):
-            claim = trees.first_claim[copy]
-            for at in prices.found_cell[copy, : found.hops[copy]]:
-                count = _use(trees, cells, prices, claim, at, step, touched, count)
-            slot = found.slot[copy]
-            for claim in range(trees.first_claim[copy] + 1, trees.first_claim[copy + 1]):
-                key = trees.claim_key[claim]
-                resources = cells.resource[cells.first[key] : cells.first[key + 1]]
-                at = _first_at_least(resources, graph.first_resource[slot])
-                while at < len(resources) and resources[at] < graph.first_resource[slot + 1]:
-                    count = _use(trees, cells, prices, claim, at, step, touched, count)
-                    at += 1
-    for index in range(count):
-        _normalise(trees, cells, touched[index, 0], touched[index, 1])
-    return count
-
-
-@tiny
-def _first_at_least(values: Array, wanted: int) -> int:
-    low, high = 0, len(values)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if values[middle] < wanted else (low, middle)
-    return low
-
-
-@tiny
-def _use(
-    trees: Trees,
-    cells: Cells,
-    prices: Prices,
-    claim: int,
-    at: int,
-    step: float,
-    touched: Array,
-    count: int,
-) -> int:
-    key = trees.claim_key[claim]
-    cell, mine = cells.first[key] + at, cells.first_share[claim] + at
-    resource = cells.resource[cell]
-    amount = trees.amounts[trees.claim_row[claim], resource]
-    if amount == 0 or cells.share[mine] < 0:
-        return count
-    if cells.usage[cell] == 0:
-        touched[count, 0], touched[count, 1] = key, at
-        count += 1
-    paid = amount * max(1e-9, cells.share[mine])
-    cells.usage[cell] += paid
-    prices.usage[resource] += paid
-    largest = amount
-    for other in trees.members[trees.first_member[key] : trees.first_member[key + 1]]:
-        largest = max(largest, trees.amounts[trees.claim_row[other], resource])
-    # The floor lets a share that has faded come back in a few rounds.
-    cells.share[mine] = (cells.share[mine] + 0.003 * step) * (1 + step * amount / largest)
-    return count
-
-
-@tiny
-def _normalise(trees: Trees, cells: Cells, key: int, at: int) -> None:
-    members = trees.members[trees.first_member[key] : trees.first_member[key + 1]]
-    total = 0.0
-    for claim in members:
-        total += max(0.0, cells.share[cells.first_share[claim] + at])
-    for claim in members:
-        share = cells.share[cells.first_share[claim] + at]
-        if share > 0:
-            # Single precision must not round the sum above 1, or the bound would be false.
-            cells.share[cells.first_share[claim] + at] = max(1e-12, share / total * (1 - 2e-7))
-
-
-@entry
-def learn_urgency(
-    trees: Trees, prices: Prices, roots: Array, step: float, time: Array, worth: Array
-) -> float:
-    """Raise the price of time on late paths. Return what the limits are now worth."""
-    found, total = prices.found, 0.0
-    for root in roots:
-        time[0, 0], time[0, 1] = 0.0, np.inf
-        for copy in range(root + 1, trees.end[root]):
-            above = trees.parent[copy]
-            time[copy - root, 0] = time[above - root, 0] + transit(trees, found, copy)
-            limit = time[copy - root, 1] = min(time[above - root, 1], trees.limit[copy])
-            if trees.end[copy] > copy + 1:
-                prices.urgency[copy] = 0.0
-            elif 0 < limit < np.inf:
-                late = min(1.0, time[copy - root, 0] / limit - 1)
-                change = step * late * (worth[root] / limit + prices.urgency[copy])
-                prices.urgency[copy] = max(0.0, prices.urgency[copy] + change)
-                total += prices.urgency[copy] * limit
-        for copy in range(trees.end[root] - 1, root, -1):
-            if trees.parent[copy] != root:
-                prices.urgency[trees.parent[copy]] += prices.urgency[copy]
-    return total

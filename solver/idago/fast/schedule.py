@@ -17,6 +17,7 @@ SETUP_SECONDS = 0.4, 1e-4, 8e-7
 """Once, for each copy, and for each copy and site."""
 
 MOST_ROUNDS = 1200
+"""Of the bound, which then gains little more. It first settles within the next."""
 WARM_UP = 56
 MOST_COOLINGS = 6
 HOT, COLD = 0.3, 0.06
