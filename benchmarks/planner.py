@@ -1,33 +1,25 @@
 """`make benchmark`: idago beside the plain LP, the MILP, the paper's rounding and greedy."""
 
 import argparse
-import json
 import re
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 
 from matplotlib.figure import Figure
 
-from benchmarks.measure import DATA, OUT, Measurement
+from benchmarks.measure import Measurement
+from benchmarks.output import header, row, save
+from tests.support.problems import EXPECTED
 
 LIMITS = {"abilene-8": 5, "geant-20": 5, "germany-60": 10, "tata-200": 30, "gabriel-1000": 120}
+PRICINGS = "flow", "blocks"
+FILES = {f"{name}-{pricing}": limit for pricing in PRICINGS for name, limit in LIMITS.items()}
 BASELINES = {
     "simplex": "plain LP",
     "aware-forest": "MILP",
     "rounding": "rounding",
     "greedy": "greedy",
 }
-KNOWN = json.loads((DATA / "expected.json").read_text())
 PARTS = "idago", "baselines", "race", "cases"
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(*titles):
-    print()
-    row(*titles)
-    print("|---" * len(titles) + "|")
 
 
 def usage(run):
@@ -36,39 +28,21 @@ def usage(run):
 
 def time_to(gap, run):
     """When a valid plan was first proven within the gap."""
-    return next(
-        (at for at, cost, bound in run["trace"] if cost and cost <= bound * (1 + gap)), None
-    )
+    within = (at for at, cost, bound in run["trace"] if cost and cost <= bound * (1 + gap))
+    return next(within, None)
 
 
 def ours(names, seed):
-    header(
-        "File",
-        "T",
-        "Cost",
-        "Over best known",
-        "Bound",
-        "Proven gap",
-        "Within 2% at",
-        "Process",
-        "Peak",
-    )
+    results = "Cost", "Over best known", "Bound", "Proven gap", "Within 2% at"
+    header("File", "T", *results, "Process", "Peak")
     runs = {}
     for name, limit in names.items():
         run = runs[name] = Measurement("idago", name, limit, seed).result()
         assert not run["left_out"] and not run["exceeded"], run
-        over = run["cost"] / KNOWN[f"scale/{name}.yaml"]["bestKnown"] - 1
+        over = run["cost"] / EXPECTED[f"scale/{name}.yaml"]["bestKnown"] - 1
         proof = f"{run['bound']:.2f}", f"{run['cost'] / run['bound'] - 1:.2%}"
         soon = f"{at:.1f} s" if (at := time_to(0.02, run)) else ""
-        row(
-            name,
-            f"{limit} s",
-            f"{run['cost']:.2f}",
-            f"{over:+.2%}",
-            *proof,
-            soon,
-            *usage(run),
-        )
+        row(name, f"{limit} s", f"{run['cost']:.2f}", f"{over:+.2%}", *proof, soon, *usage(run))
     draw(runs)
 
 
@@ -107,14 +81,12 @@ def race(seed):
         for racer in racers.values():
             racer.kill()
     theirs = first.result()
+    bound, seconds = theirs["bound"], theirs["seconds"]
+    print(f"\n{name}: idago proves a plan within 1% in {mine:.2f} s.")
     print(
-        f"\n{name}: idago proves a plan within 1% in {mine:.2f} s. "
-        f"HiGHS ({futures[first]}) solves the plain LP"
+        f"HiGHS ({futures[first]}) solves the plain LP ({bound:.2f}) in {seconds:.0f} s,", end=" "
     )
-    print(
-        f"({theirs['bound']:.2f}) in {theirs['seconds']:.0f} s, without model building: "
-        f"{theirs['seconds'] / mine:.0f} times as long."
-    )
+    print(f"without model building: {seconds / mine:.0f} times as long.")
 
 
 def cases(seed):
@@ -126,39 +98,20 @@ def cases(seed):
     ):
         run = Measurement(method, name, limit, seed).result()
         notes = {key: run[key] for key in ("moved", "left_out_by_priority") if key in run}
-        row(
-            f"{method} {name}",
-            run["admitted"],
-            f"{run['cost']:.2f}",
-            f"{run['bound']:.2f}",
-            f"{run['seconds']:.1f} s",
-            usage(run)[1],
-            notes,
-        )
+        figures = f"{run['cost']:.2f}", f"{run['bound']:.2f}", f"{run['seconds']:.1f} s"
+        row(f"{method} {name}", run["admitted"], *figures, usage(run)[1], notes)
 
 
 def draw(runs):
     figure = Figure(figsize=(10, 3.8), layout="constrained")
-    for axes, pricing in zip(figure.subplots(1, 2, sharey=True), ("flow", "blocks"), strict=True):
+    for axes, pricing in zip(figure.subplots(1, 2, sharey=True), PRICINGS, strict=True):
         for name, run in runs.items():
-            points = [
-                (at, 100 * max(1e-4, cost / bound - 1))
-                for at, cost, bound in run["trace"]
-                if bound > 0
-            ]
+            gaps = [(at, cost / bound - 1) for at, cost, bound in run["trace"] if bound > 0]
+            points = [(at, 100 * max(1e-4, gap)) for at, gap in gaps]
             if name.endswith(pricing):
                 axes.loglog(*zip(*points, strict=True), label=name)
         axes.set(xlabel="seconds", ylabel="proven gap (%)", ylim=(0.008, 100))
     save(figure, "gap.png")
-
-
-def save(figure, name):
-    for axes in figure.axes:
-        axes.grid(alpha=0.3)
-        axes.legend(fontsize=8)
-    OUT.mkdir(exist_ok=True)
-    figure.savefig(OUT / name, dpi=100)
-    print(f"\nThe plots: {OUT / name}")
 
 
 def main():
@@ -167,12 +120,7 @@ def main():
     parser.add_argument("--files", default="", help="a pattern for their names")
     parser.add_argument("--seed", type=int, default=0)
     asked = parser.parse_args()
-    names = {
-        f"{name}-{pricing}": limit
-        for pricing in ("flow", "blocks")
-        for name, limit in LIMITS.items()
-    }
-    names = {name: limit for name, limit in names.items() if re.search(asked.files, name)}
+    names = {name: limit for name, limit in FILES.items() if re.search(asked.files, name)}
     if "idago" in asked.only:
         ours(names, asked.seed)
     if "baselines" in asked.only:

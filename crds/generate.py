@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from idago_operator.api.schemas import RESOURCES, crd, editor_schema
-from idago_operator.files.documents import to_yaml
+from idago_operator.files.dialect import to_yaml
 
 ROOT = Path(__file__).parent.parent
 NOTICE = "Generated from operator/idago_operator/api by `make generate`. Do not edit."

@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from idago_operator.controller.metrics import PLAN_GAUGES
-from tests.support.builders import needs
-from tests.support.programs import ROOT
+from idago_operator.controller.gauges import PLAN_GAUGES
+from tests.support.needs import needs
+from tests.support.paths import ROOT
 
 
 def test_generated_files_have_not_drifted():
@@ -37,9 +37,8 @@ def test_every_field_is_described_and_bounded(file):
         for inner in schema.keys() & {"items", "additionalProperties"}:
             check(schema[inner], f"{path}[]")
 
-    fields = yaml.safe_load(file.read_text())["spec"]["versions"][0]["schema"]["openAPIV3Schema"][
-        "properties"
-    ]
+    (version,) = yaml.safe_load(file.read_text())["spec"]["versions"]
+    fields = version["schema"]["openAPIV3Schema"]["properties"]
     for part in "spec", "status":
         check(fields[part], part)
 

@@ -25,10 +25,8 @@ NETWORK = topology(
     ],
 )
 def test_why_not_there(place, answer):
-    assert (
-        answer
-        in on([NETWORK, chain(limit="50ms")], "explain", "--function=work", f"--at={place}").out
-    )
+    done = on([NETWORK, chain(limit="50ms")], "explain", "--function=work", f"--at={place}")
+    assert answer in done.out
 
 
 ONLY_C = {"sites": ["c"]}
@@ -64,11 +62,9 @@ def test_what_more_capacity_would_save():
     assert "pool b/general 100% 2.0000 give pool b/general more: cpu from 4 to 5" in output
 
 
-def test_unknown_names_get_the_nearest_match():
-    assert (
-        "did you mean 'work'?" in on([NETWORK, chain()], "explain", "--function=wrok", "--at=a").err
-    )
-    assert (
-        "did you mean 'general'?"
-        in on([NETWORK, chain()], "explain", "--function=work", "--at=a/generl").err
-    )
+@pytest.mark.parametrize(
+    ("function", "place", "meant"), [("wrok", "a", "work"), ("work", "a/generl", "general")]
+)
+def test_unknown_names_get_the_nearest_match(function, place, meant):
+    done = on([NETWORK, chain()], "explain", f"--function={function}", f"--at={place}")
+    assert f"did you mean '{meant}'?" in done.err

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from tests.support.command import idago
-from tests.support.programs import ROOT
+from tests.support.paths import ROOT
 
 EXAMPLES = {"vr": ROOT / "examples", "live": ROOT / "examples/live-video"}
 

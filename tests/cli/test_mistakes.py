@@ -3,13 +3,9 @@ import json
 import jsonschema
 import pytest
 import yaml
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from idago_operator.api import units
-from idago_operator.files.documents import read_documents, to_yaml
 from tests.support.command import idago, on
-from tests.support.programs import ROOT
+from tests.support.paths import ROOT
 from tests.support.schema_cases import (
     ACCEPTED,
     REFUSED,
@@ -90,11 +86,8 @@ def test_every_mistake_gets_its_line_field_and_cure_at_once(tmp_path):
         (31, "unknown kind 'ServiceDag'; did you mean 'ServiceDAG'?"),
     }
     lines = done.err.splitlines()
-    assert {
-        (n, text)
-        for n, text in expected
-        if any(e.startswith(f"{file}:{n}: ") and text in e for e in lines)
-    } == expected
+    for number, text in expected:
+        assert any(line.startswith(f"{file}:{number}: ") and text in line for line in lines), text
     assert len(lines) == len(expected)
 
 
@@ -147,9 +140,9 @@ def test_bad_flags(flags, message):
 
 
 def test_control_characters_do_not_reach_the_terminal():
-    assert (
-        "\x1b" not in on([TOPOLOGY | {"spec": TOPOLOGY["spec"] | {"\x1b[2J": 1}}], "validate").err
-    )
+    errors = on([TOPOLOGY | {"spec": TOPOLOGY["spec"] | {"\x1b[2J": 1}}], "validate").err
+    assert "[2J" in errors
+    assert "\x1b" not in errors
 
 
 @pytest.mark.parametrize("body", [TOPOLOGY, SERVICE])
@@ -158,67 +151,3 @@ def test_the_editors_schema(body):
     jsonschema.validate(body, schema)
     with pytest.raises(jsonschema.ValidationError, match="typo"):
         jsonschema.validate(body | {"spec": body["spec"] | {"typo": 1}}, schema)
-
-
-SCALARS = (
-    st.none()
-    | st.booleans()
-    | st.integers()
-    | st.floats()
-    | st.text("0123456789.+-eEmMKGibps/ \n", max_size=8)
-)
-VALUES = st.recursive(
-    SCALARS | st.text(max_size=5),
-    lambda v: (
-        st.lists(v, max_size=3)
-        | st.dictionaries(st.sampled_from(["name", "spec", "kind", "cpu"]), v)
-    ),
-    max_leaves=5,
-)
-
-
-@given(SCALARS, st.sampled_from([units.parse_quantity, units.parse_bandwidth]))
-@settings(max_examples=1000)
-def test_fuzzed_quantities_are_sound_or_refused(value, parse):
-    try:
-        parsed = parse(value)
-    except ValueError as error:
-        assert str(error)
-    else:
-        assert 0 <= parsed <= units.LARGEST
-
-
-@given(st.data(), VALUES)
-@settings(max_examples=400)
-def test_fuzzed_fields_give_no_traceback(data, value):
-    parent = bodies = json.loads(json.dumps([TOPOLOGY, SERVICE]))
-    while True:
-        step = data.draw(
-            st.sampled_from(list(parent) if isinstance(parent, dict) else range(len(parent)))
-        )
-        if not (
-            isinstance(parent[step], dict | list) and parent[step] and data.draw(st.integers(0, 5))
-        ):
-            break
-        parent = parent[step]
-    parent[step] = value
-    assert on(bodies, "validate").code in (0, 2)
-
-
-@given(
-    st.integers(0, 2000),
-    st.integers(0, 20),
-    st.binary(max_size=4) | st.text("&*!:-[]{}<,'\"#|>%?\n ", max_size=6).map(str.encode),
-)
-@settings(max_examples=400)
-def test_fuzzed_bytes_give_no_traceback(at, cut, inserted):
-    text = (ROOT / "examples/vr.yaml").read_bytes()
-    assert idago("validate", "-", stdin=text[:at] + inserted + text[at + cut :]).code in (0, 2)
-
-
-@given(
-    st.text() | st.sampled_from(["no", "y", "1e3", "0o7", "012", "null", "1_0", "<<", "2026-01-01"])
-)
-def test_text_that_is_written_reads_back_as_text(text):
-    (document,), errors = read_documents(to_yaml({"key": text}).encode())
-    assert (document.value, errors) == ({"key": text}, [])

@@ -5,9 +5,10 @@ import itertools
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.support.builders import RELAY, broadcast, chain, fan_out, needs, pool, topology
+from tests.support.builders import RELAY, broadcast, chain, fan_out, pool, topology
 from tests.support.command import idago, on
-from tests.support.problems import DATA
+from tests.support.needs import needs
+from tests.support.paths import DATA
 
 QUIET = [
     "--disable-background-networking",
@@ -43,16 +44,13 @@ def test_picking_a_service_highlights_it(visit, tmp_path):
     assert page.locator("#cost").inner_text() == "5.5000"
     assert page.locator("section.service:visible .stream.shared").count() == 2
     page.get_by_role("button", name="default/solo").click()
-    assert page.locator(".link.picked").evaluate_all(
-        "all => all.map(e => e.dataset.to).sort()"
-    ) == ["hub", "north"]
+    ends = page.locator(".link.picked").evaluate_all("all => all.map(e => e.dataset.to)")
+    assert sorted(ends) == ["hub", "north"]
     assert page.locator(".site.picked text").all_text_contents() == ["studio", "north"]
     assert "default/solo" in page.locator("section.service:visible h2").inner_text()
     page.get_by_role("button", name="too-big").click()
-    assert (
-        "no pool that it may use has enough CPU"
-        in page.locator("section.service:visible").inner_text()
-    )
+    details = page.locator("section.service:visible").inner_text()
+    assert "no pool that it may use has enough CPU" in details
     page.get_by_placeholder("Filter").fill("solo")
     assert page.locator("#choices button:visible").count() == 1
 
@@ -60,25 +58,16 @@ def test_picking_a_service_highlights_it(visit, tmp_path):
 def test_names_stay_text(visit, tmp_path):
     name = "</script><img src=x onerror=boom()>'\""
     services = chain(work={"demand": {name: 1}}), chain("refused", work={"demand": {name: 9}})
-    on(
-        [topology({"a": pool() | {"capacity": {"cpu": 4, name: 2}}}), *services],
-        "plan",
-        "--report",
-        tmp_path / "plan.html",
-    )
+    network = topology({"a": pool() | {"capacity": {"cpu": 4, name: 2}}})
+    on([network, *services], "plan", "--report", tmp_path / "plan.html")
     page = visit(tmp_path / "plan.html")
     assert page.locator("img").count() == 0
     assert page.locator("body").text_content().count(name) == 2
 
 
 def test_labels_stay_readable_at_143_sites(visit, tmp_path):
-    idago(
-        "plan",
-        DATA / "scale/tata-200-blocks.yaml",
-        "--iterations=2",
-        "--report",
-        tmp_path / "plan.html",
-    )
+    file = DATA / "scale/tata-200-blocks.yaml"
+    idago("plan", file, "--iterations=2", "--report", tmp_path / "plan.html")
     labels = visit(tmp_path / "plan.html").locator(".site text")
     boxes = labels.evaluate_all("all => all.map(e => e.getBoundingClientRect().toJSON())")
     assert len(boxes) == 143

@@ -55,6 +55,5 @@ def test_a_missing_cpu_request_is_named(world):
     world.priced(1)
     bare = {"spec": {"containers": [{"name": "encoder", "image": "example.com/encoder"}]}}
     world.apply(chain(work={"template": bare, "autoscaling": {}}))
-    assert "container encoder of work has no CPU request" in world.condition(
-        "app", "Planned", "False"
-    )
+    message = world.condition("app", "Planned", "False")
+    assert "container encoder of work has no CPU request" in message

@@ -70,9 +70,9 @@ def test_a_restart_writes_nothing_and_an_upgrade_nothing_to_workloads(world):
     world.priced(1, 1, 1)
     world.apply(*(chain(f"app-{n}", work={"autoscaling": {}}) for n in range(4)))
     world.ready(*(f"app-{n}" for n in range(4)))
-    workload_writes, writes = world.at_rest(), world.writes()
+    workload_writes, writes = world.at_rest(), world.plane.writes()
     world.start_operator(*FLAGS).passes()
-    assert world.writes() == writes
+    assert world.plane.writes() == writes
 
     # A later release may hash its inputs otherwise, and so solve again with other settings.
     world.operator.stop(signal.SIGTERM)

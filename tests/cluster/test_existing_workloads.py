@@ -2,7 +2,7 @@ import signal
 
 import pytest
 
-from tests.support.builders import chain, template
+from tests.support.builders import chain, resource, template, workload
 from tests.support.processes import until
 
 OWN_TERM = {"matchExpressions": [{"key": "disk", "operator": "DoesNotExist"}]}
@@ -16,10 +16,8 @@ OWN = {
 }
 
 
-def workload(kind="Deployment", replicas=1, image="example.com/work:1"):
-    pod = template(port=80, image=image, **OWN) | {"metadata": {"labels": {"app": "theirs"}}}
-    spec = {"replicas": replicas, "selector": {"matchLabels": {"app": "theirs"}}, "template": pod}
-    return {"apiVersion": "apps/v1", "kind": kind, "metadata": {"name": "theirs"}, "spec": spec}
+def theirs(kind="Deployment", replicas=1, image="example.com/work:1"):
+    return workload("theirs", template(port=80, image=image, **OWN), kind, replicas)
 
 
 def steering(kind="Deployment", name="app", **work):
@@ -37,16 +35,16 @@ def runs(world, nodes):
 
 @pytest.mark.parametrize("kind", ["Deployment", "StatefulSet"])
 def test_a_workload_is_steered_and_given_back(world, kind):
-    resource = f"{kind.lower()}s"
+    plural = f"{kind.lower()}s"
     world.priced(2, 1)
-    world.apply(workload(kind))
-    original = world.get(resource, "theirs")["spec"]
+    world.apply(theirs(kind))
+    original = world.get(plural, "theirs")["spec"]
     runs_somewhere = until(world.running)
     assert runs_somewhere.total() == 1
     world.apply(steering(kind))
     runs(world, {"b-general-1": 2})
     world.ready()
-    steered = world.get(resource, "theirs")["spec"]["template"]["spec"]
+    steered = world.get(plural, "theirs")["spec"]["template"]["spec"]
     assert "'disk'" in str(steered["affinity"])
     assert steered["containers"] == original["template"]["spec"]["containers"]
     world.reprice(1, 2)
@@ -58,24 +56,19 @@ def test_a_workload_is_steered_and_given_back(world, kind):
         world.operator.stop(signal.SIGTERM)
         world.client.delete("servicedags", world.namespace, "app")
         world.operator.start()
-    until(lambda: world.get(resource, "theirs")["spec"] == original, "it to be given back")
+    until(lambda: world.get(plural, "theirs")["spec"] == original, "it to be given back")
     world.operator.wait()
     world.at_rest()
-    assert "idago" not in str(world.get(resource, "theirs")["metadata"])
-    world.apply(workload(kind, replicas=3), force="false")
+    assert "idago" not in str(world.get(plural, "theirs")["metadata"])
+    world.apply(theirs(kind, replicas=3), force="false")
 
 
 def test_its_owner_can_deploy_again(world):
     world.priced(2, 1)
-    world.apply(workload(), steering())
+    world.apply(theirs(), steering())
     runs(world, {"b-general-1": 2})
-    world.apply(workload(replicas=3, image="example.com/work:2"))
-    until(
-        lambda: (
-            {p["spec"]["containers"][0]["image"] for p in world.list("pods")}
-            == {"example.com/work:2"}
-        )
-    )
+    world.apply(theirs(replicas=3, image="example.com/work:2"))
+    until(lambda: set(world.images()) == {"example.com/work:2"})
     runs(world, {"b-general-1": 2})
     world.client.delete("servicedags", world.namespace, "app")
     until(lambda: world.get("deployments", "theirs")["spec"]["replicas"] == 3)
@@ -85,13 +78,8 @@ def test_replicas_are_left_to_an_hpa_that_is_there(world):
     world.priced(2, 1)
     target = {"apiVersion": "apps/v1", "kind": "Deployment", "name": "theirs"}
     spec = {"scaleTargetRef": target, "minReplicas": 3, "maxReplicas": 3}
-    hpa = {
-        "apiVersion": "autoscaling/v2",
-        "kind": "HorizontalPodAutoscaler",
-        "metadata": {"name": "theirs"},
-        "spec": spec,
-    }
-    world.apply(workload(replicas=3), hpa, steering(autoscaling={}))
+    hpa = resource("autoscaling/v2", "HorizontalPodAutoscaler", "theirs", spec)
+    world.apply(theirs(replicas=3), hpa, steering(autoscaling={}))
     runs(world, {"b-general-1": 3})
     world.at_rest()
     assert world.get("deployments", "theirs")["spec"]["replicas"] == 3
@@ -100,7 +88,7 @@ def test_replicas_are_left_to_an_hpa_that_is_there(world):
 
 def test_a_steered_singleton_stops_before_it_moves(world):
     world.priced(2, 1)
-    world.apply(workload())
+    world.apply(theirs())
     until(world.running)
     world.kubelet.hold(ending=lambda pod: True)
     world.apply(steering(singleton=True))
@@ -123,18 +111,17 @@ def test_two_claims_and_a_missing_workload_are_reported(world):
     world.priced(1, 2)
     world.apply(steering())
     assert "Deployment theirs: not found" in world.condition("app", "Planned", "False")
-    world.apply(workload())
+    world.apply(theirs())
     world.ready()
     world.apply(steering(name="a-rival", sites=["b"]))
-    assert "a conflict: ServiceDAG app claims it too" in world.condition(
-        "a-rival", "Planned", "False"
-    )
+    message = world.condition("a-rival", "Planned", "False")
+    assert "a conflict: ServiceDAG app claims it too" in message
     runs(world, {"a-general-1": 2})
 
 
 def test_a_workload_too_large_for_any_plan_holds_up_no_other(world):
     world.priced(1)
-    huge = workload(replicas=0)
+    huge = theirs(replicas=0)
     huge["spec"]["template"]["spec"]["containers"][0]["resources"]["limits"] = {"memory": "2Ei"}
     world.apply(huge, steering(name="huge", autoscaling={}), chain())
     world.condition("huge", "Planned", "False", "DoesNotFit")

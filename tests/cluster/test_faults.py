@@ -4,13 +4,14 @@ import random
 import signal
 import sys
 import time
+from functools import partial
 
 from tests.support.builders import chain, dag, template
 from tests.support.control_plane import HOME
 from tests.support.operator import Operator
 from tests.support.processes import until
 from tests.support.proxy import Proxy
-from tests.support.world import FLAGS
+from tests.support.world import FLAGS, label
 
 
 def pipeline():
@@ -23,7 +24,7 @@ def has_converged(world, site):
     """With nothing left over: two Deployments, their Services, and the inputs of work and sink."""
     objects = [*world.list("deployments"), *world.list("services")]
     inputs = [s["spec"]["selector"]["idago.io/instance"] for s in world.list("services")]
-    sites = sorted(body["metadata"]["labels"]["idago.io/site"] for body in objects)
+    sites = sorted(label(body, "site") for body in objects)
     return sites == sorted([site] * 5 + ["a"]) and all(f"-{site}-" in name for name in inputs)
 
 
@@ -31,24 +32,16 @@ def test_sigkill_at_random_points_of_a_move(world):
     world.priced(1, 2)
     world.apply(pipeline())
     world.ready()
-    ready, gaps = {}, []
+    ready = {pod["metadata"]["uid"]: label(pod, "function") for pod in world.list("pods")}
+    gaps = []
 
     def watch(event, pod):
         if pod["metadata"]["namespace"] == world.namespace:
-            serving = (
-                pod["status"]["phase"] == "Running" and "deletionTimestamp" not in pod["metadata"]
-            )
-            ready[pod["metadata"]["uid"]] = (
-                serving and event != "DELETED" and pod["metadata"]["labels"]["idago.io/function"]
-            )
+            ending = event == "DELETED" or "deletionTimestamp" in pod["metadata"]
+            serving = pod["status"]["phase"] == "Running" and not ending
+            ready[pod["metadata"]["uid"]] = serving and label(pod, "function")
             gaps.extend({"first", "work"} - set(ready.values()))
 
-    ready.update(
-        {
-            p["metadata"]["uid"]: p["metadata"]["labels"]["idago.io/function"]
-            for p in world.list("pods")
-        }
-    )
     world.kubelet.observers.append(watch)
     chance, site = random.Random(6), "a"
     with Proxy(world.plane) as proxy:
@@ -102,7 +95,7 @@ def test_an_api_server_restart_with_a_deletion_in_the_gap(world):
     world.expects_errors = True
     world.reprice(2, 1)
     world.arrives("b")
-    until(lambda: world.get("clustertopologies", "default")["status"]["cost"] == 1)
+    until(lambda: world.topology_status()["cost"] == 1)
 
 
 def test_conflicts_throttling_and_server_errors(world):
@@ -151,12 +144,8 @@ def test_a_silent_watch_hides_neither_a_change_nor_a_deletion(world):
         world.client.delete("servicedags", world.namespace, "gone")
         world.apply(chain(cpu=4))
         world.ready()
-        until(
-            lambda: (
-                {s.labels["dag"] for s in world.operator.samples("idago_service_admitted")}
-                == {"app"}
-            )
-        )
+        series = partial(world.operator.samples, "idago_service_admitted")
+        until(lambda: {sample.labels["dag"] for sample in series()} == {"app"})
 
 
 def test_a_solver_that_hangs_or_crashes_is_replaced(world):

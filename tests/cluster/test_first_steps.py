@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.builders import chain
-from tests.support.programs import ROOT
+from tests.support.paths import ROOT
 from tests.support.sandbox import run_example, sandbox
 from tests.support.world import FLAGS
 

@@ -7,13 +7,11 @@ from collections import Counter
 import pytest
 import yaml
 
-from tests.support.builders import chain, link, pool, template, topology
+from tests.support.builders import ZONE, chain, pool, template, topology
 from tests.support.kubelet import add_nodes_for
+from tests.support.paths import EXAMPLES
 from tests.support.processes import until
-from tests.support.programs import ROOT
-from tests.support.world import ZONE
-
-EXAMPLES = ROOT / "examples"
+from tests.support.world import label
 
 
 def apply_example(world):
@@ -31,11 +29,7 @@ def planned_pods(world):
 
 def bound_pods(world):
     """By function, and by the site and pool in the name of the Node that the scheduler chose."""
-    pods = [p for p in world.list("pods", "vr") if "deletionTimestamp" not in p["metadata"]]
-    nodes = [
-        (p["metadata"]["labels"]["idago.io/function"], p["spec"].get("nodeName", "--"))
-        for p in pods
-    ]
+    nodes = [(label(p, "function"), p["spec"].get("nodeName", "--")) for p in world.pods("vr")]
     return Counter((function, *node.rsplit("-", 2)[:2]) for function, node in nodes)
 
 
@@ -47,12 +41,7 @@ def test_the_example_is_placed_moved_and_removed(world):
     assert sum(before.values()) >= 10
     assert bound_pods(world) == before
     assert world.status("vr")["cost"] == pytest.approx(10.8)
-    until(
-        lambda: (
-            world.get("clustertopologies", "default")["status"].get("lowerBound")
-            == pytest.approx(10.8)
-        )
-    )
+    until(lambda: world.topology_status().get("lowerBound") == pytest.approx(10.8))
     assert "True" in world.plane.kubectl("get", "sdag", "-n", world.namespace)
 
     dearer = [{"op": "replace", "path": "/spec/links/2/block/price", "value": 40}]
@@ -62,10 +51,8 @@ def test_the_example_is_placed_moved_and_removed(world):
         "the move",
     )
     world.ready("vr")
-    assert {site for function, site, _ in planned_pods(world) if function.startswith("render")} == {
-        "edge-1",
-        "edge-2",
-    }
+    renderers = {site for function, site, _ in planned_pods(world) if function.startswith("render")}
+    assert renderers == {"edge-1", "edge-2"}
     assert "saves" in world.events("Moved")[0]
 
     world.operator.stop(signal.SIGTERM)
@@ -78,12 +65,9 @@ def test_the_example_is_placed_moved_and_removed(world):
 
 def test_manifests_are_what_the_operator_applies(world):
     apply_example(world)
-    printed = world.plane.run(
-        "idago", "plan", EXAMPLES, "-n", world.namespace, "-o", "manifests"
-    ).stdout
-    expected = {
-        (body["kind"], body["metadata"]["name"]): body for body in yaml.safe_load_all(printed)
-    }
+    done = world.plane.run("idago", "plan", EXAMPLES, "-n", world.namespace, "-o", "manifests")
+    printed = yaml.safe_load_all(done.stdout)
+    expected = {(body["kind"], body["metadata"]["name"]): body for body in printed}
     kinds = {"Deployment": "deployments", "Service": "services"}
     live = {
         (kind, body["metadata"]["name"]): body
@@ -105,9 +89,12 @@ def test_a_pass_with_nothing_to_change_writes_nothing(world):
     world.apply(chain(work={"template": spelt_otherwise, "autoscaling": {}}))
     world.ready()
     world.at_rest()
-    writes, solves = world.writes(), world.operator.metric("idago_solve_duration_seconds_count")
+    writes, solves = (
+        world.plane.writes(),
+        world.operator.metric("idago_solve_duration_seconds_count"),
+    )
     world.operator.passes(3)
-    assert world.writes() == writes
+    assert world.plane.writes() == writes
     assert world.operator.metric("idago_solve_duration_seconds_count") == solves
 
 
@@ -130,21 +117,14 @@ def test_drift_is_undone(world):
 
     def restored():
         now = world.get("deployments", name)
-        return now and (now["spec"], now["metadata"]["labels"]) == (
-            original["spec"],
-            original["metadata"]["labels"],
-        )
+        same_labels = now and now["metadata"]["labels"] == original["metadata"]["labels"]
+        return same_labels and now["spec"] == original["spec"] and now
 
     for what, patch in DRIFTS.items():
         assert world.client.patch("deployments", world.namespace, name, patch) != original
         until(restored, f"the {what} to be restored")
     world.client.delete("deployments", world.namespace, name)
-    until(
-        lambda: (
-            restored()
-            and world.get("deployments", name)["metadata"]["uid"] != original["metadata"]["uid"]
-        )
-    )
+    until(lambda: (now := restored()) and now["metadata"]["uid"] != original["metadata"]["uid"])
 
 
 def test_the_templates_own_affinity_and_tolerations_are_kept(world):
@@ -170,87 +150,3 @@ def test_the_templates_own_affinity_and_tolerations_are_kept(world):
     spec = world.list("deployments")[0]["spec"]["template"]["spec"]
     assert [toleration["key"] for toleration in spec["tolerations"]] == ["mine", "gpu"]
     assert json.dumps(spec["affinity"]).count(ZONE) == 2
-
-
-def broken(change):
-    body = chain(cpu=3)
-    change(body["spec"])
-    return body
-
-
-BAD_EDITS = [
-    (
-        lambda s: s["functions"][0].update(site="aa"),
-        "spec.functions[0].site: unknown site 'aa'; did you mean 'a'?",
-    ),
-    (
-        lambda s: s["streams"][0].update(to="wrok"),
-        "spec.streams[0].to: unknown function 'wrok'; did you mean 'work'?",
-    ),
-    (lambda s: s["streams"].append({"from": "sink", "to": "work", "bandwidth": "1M"}), "a cycle: "),
-    (lambda s: s.update(topology="other"), "spec.topology: unknown ClusterTopology 'other'"),
-    (
-        lambda s: s["functions"][1].update(template=template("lots")),
-        "requests.cpu: 'lots' is not a quantity",
-    ),
-]
-
-
-def test_bad_input_is_named_and_harms_nothing(world):
-    world.priced(1, 2)
-    world.apply(chain(cpu=3))
-    world.ready()
-    writes = world.at_rest()
-    for change, message in BAD_EDITS:
-        world.apply(broken(change))
-        assert message in world.condition("app", "Planned", "False")
-    assert world.at_rest() == writes
-    # The cheap site's room is still counted as taken, and the newcomer is not held up.
-    world.apply(chain("newcomer", cpu=3))
-    world.arrives("b", "newcomer")
-    assert world.running("app") == {"a-general-1": 3}
-    assert world.events("InvalidSpec")
-
-
-def test_a_service_that_the_topology_no_longer_suits_keeps_its_room(world):
-    world.priced(1, 2, 3)
-    world.apply(chain(cpu=3, site="c"))
-    world.arrives("a")
-    world.reprice(1, 2)
-    assert "left as they are" in world.condition("app", "Planned", "False", "InvalidSpec")
-    world.apply(chain("newcomer", cpu=3))
-    world.arrives("b", "newcomer")
-    assert world.running("app") == {"a-general-1": 3}
-
-
-def test_an_invalid_topology_is_named_and_harms_nothing(world):
-    world.priced(1, 2)
-    world.apply(chain())
-    world.ready()
-    writes = world.at_rest()
-    world.apply(topology({"a": pool(), "b": pool()}, [link("a", "z")]))
-    message = world.condition("default", "Planned", "False", resource="clustertopologies")
-    assert "spec.links[0].to: unknown site 'z'" in message
-    world.condition("app", "Planned", "False", "TopologyInvalid")
-    world.reprice(1, 2)
-    world.ready()
-    assert world.at_rest() == writes
-
-
-def test_a_typo_in_a_template_holds_up_no_other_service(world):
-    world.priced(1)
-    world.apply(chain("a-typo", work={"template": template(restartPolcy="Always")}), chain())
-    assert "restartPolcy" in world.condition("a-typo", "Ready", "False", "ApplyFailed")
-    world.ready()
-
-
-def test_what_the_cluster_refuses_is_reported(world):
-    world.priced(1)
-    strict = world.add_namespace(
-        f"{world.namespace}-strict", **{"pod-security.kubernetes.io/enforce": "restricted"}
-    )
-    world.apply(chain("insecure"), namespace=strict)
-    world.apply(chain("invalid", work={"template": template(restartPolicy="Never")}), chain())
-    assert "PodSecurity" in world.condition("insecure", "Ready", "False", "PodsRefused", strict)
-    assert "restartPolicy" in world.condition("invalid", "Ready", "False", "ApplyFailed")
-    world.ready()

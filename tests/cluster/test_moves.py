@@ -2,18 +2,23 @@
 
 from tests.support.builders import chain, template
 from tests.support.processes import until
+from tests.support.world import label
 
 
 def at(site):
-    return lambda pod: pod["metadata"]["labels"].get("idago.io/site") == site
+    return lambda pod: label(pod, "site") == site
 
 
-def test_the_old_stay_and_count_until_the_new_are_ready(world):
+def begin_a_move_that_hangs(world):
     world.priced(1, 2)
     world.apply(chain(cpu=3))
     world.arrives("a")
     world.kubelet.hold(starting=at("b"))
     world.reprice(1, 0.5)
+
+
+def test_the_old_stay_and_count_until_the_new_are_ready(world):
+    begin_a_move_that_hangs(world)
     until(lambda: "the old instances stay" in world.condition("app", "Ready", "False"))
     world.apply(chain("newcomer", cpu=3))
     world.condition("newcomer", "Planned", "False")
@@ -35,7 +40,7 @@ def test_two_services_swap_places_with_no_room_for_both(world):
     )
     world.ready("high", "low")
     world.at_rest()
-    start = len(world.writes("deployments"))
+    start = len(world.plane.writes("deployments"))
     world.start_operator("--no-leader-elect", "--resync=1").stop()
     world.apply(
         chain("high", cpu=4, priority=1, work={"sites": ["b"]}),
@@ -44,10 +49,8 @@ def test_two_services_swap_places_with_no_room_for_both(world):
     world.operator.start()
     world.arrives("b", "high")
     world.arrives("a", "low")
-    steps = [
-        (verb, name.rsplit("-", 1)[0]) for verb, _, _, name in world.writes("deployments")[start:]
-    ]
-    assert steps == [
+    writes = world.plane.writes("deployments")[start:]
+    assert [(write.verb, write.name.rsplit("-", 1)[0]) for write in writes] == [
         ("delete", "low-work-b"),
         ("patch", "high-work-b"),
         ("delete", "high-work-a"),
@@ -63,12 +66,7 @@ def roll(world, cpu):
     counts = []
     world.kubelet.observers.append(lambda *_: counts.append(world.running("app").total()))
     world.apply(chain(cpu=cpu, work={"template": template(image="example.com/work:2")}))
-    until(
-        lambda: (
-            [p["spec"]["containers"][0]["image"] for p in world.list("pods")]
-            == ["example.com/work:2"] * cpu
-        )
-    )
+    until(lambda: world.images() == ["example.com/work:2"] * cpu)
     world.ready()
     return min(counts)
 
@@ -94,12 +92,11 @@ def test_a_singleton_never_runs_twice(world):
     alive, most = set(), []
 
     def count(event, pod):
-        (alive.discard if event == "DELETED" else alive.add)(pod["metadata"]["uid"])
-        most.append(len(alive))
+        if pod["metadata"]["namespace"] == world.namespace:
+            (alive.discard if event == "DELETED" else alive.add)(pod["metadata"]["uid"])
+            most.append(len(alive))
 
-    world.kubelet.observers.append(
-        lambda e, pod: pod["metadata"]["namespace"] == world.namespace and count(e, pod)
-    )
+    world.kubelet.observers.append(count)
     world.apply(chain(work={"singleton": True}))
     world.arrives("a")
     world.kubelet.hold(ending=at("a"))
@@ -110,12 +107,7 @@ def test_a_singleton_never_runs_twice(world):
     world.kubelet.hold()
     world.arrives("b")
     world.apply(chain(work={"singleton": True, "template": template(image="example.com/work:2")}))
-    until(
-        lambda: (
-            [p["spec"]["containers"][0]["image"] for p in world.list("pods")]
-            == ["example.com/work:2"]
-        )
-    )
+    until(lambda: world.images() == ["example.com/work:2"])
     assert max(most) == 1
 
 
@@ -130,11 +122,7 @@ def test_an_edit_that_no_node_suits_stops_no_pod(world):
 
 
 def test_a_stalled_move_yields_its_old_room_to_a_higher_priority(world):
-    world.priced(1, 2)
-    world.apply(chain(cpu=3))
-    world.arrives("a")
-    world.kubelet.hold(starting=at("b"))
-    world.reprice(1, 0.5)
+    begin_a_move_that_hangs(world)
     (new,) = until(lambda: list(filter(at("b"), world.list("deployments"))))
     hurry = {"spec": {"progressDeadlineSeconds": 1}}
     world.client.patch("deployments", world.namespace, new["metadata"]["name"], hurry)

@@ -2,10 +2,10 @@
 
 import yaml
 
-from tests.support.builders import QUICK, chain, pool, template, topology
+from tests.support.builders import QUICK, ZONE, chain, pool, template, topology
 from tests.support.kubelet import set_ready
 from tests.support.processes import until
-from tests.support.world import FLAGS, ZONE
+from tests.support.world import FLAGS
 
 
 def test_capacity_is_read_from_usable_nodes_less_other_pods(world):
@@ -41,13 +41,11 @@ def test_a_brief_not_ready_changes_nothing(world):
     world.arrives("a")
     writes = world.at_rest()
     set_ready(world.client, "a-general-1", False)
-    until(
-        lambda: "missingSince" in str(world.get("clustertopologies", "default")["status"]["nodes"])
-    )
+    until(lambda: "missingSince" in str(world.topology_status()["nodes"]))
     world.start_operator(*FLAGS).passes()
     set_ready(world.client, "a-general-1", True)
     assert world.at_rest() == writes
-    assert "missingSince" not in str(world.get("clustertopologies", "default")["status"]["nodes"])
+    assert "missingSince" not in str(world.topology_status()["nodes"])
 
 
 def test_a_lost_pool_is_planned_around_and_used_again_on_its_return(world):

@@ -2,15 +2,14 @@
 
 import pytest
 
-from tests.support.builders import pool, topology
-from tests.support.client import RefusedError
+from tests.support.builders import in_namespace, pool, topology
+from tests.support.client import RefusedError, plural
 from tests.support.kubelet import add_nodes_for
 from tests.support.schema_cases import ACCEPTED, REFUSED, REFUSED_BY_THE_OPERATOR, TOPOLOGY, beside
 
 
 def try_out(plane, body):
-    where = {"namespace": "default"} if body["kind"] == "ServiceDAG" else {}
-    return plane.client.apply(body | {"metadata": body["metadata"] | where}, dryRun="All")
+    return plane.client.apply(in_namespace(body, "default"), dryRun="All")
 
 
 @pytest.mark.parametrize("name", dict(ACCEPTED))
@@ -28,10 +27,8 @@ def test_the_operator_refuses_the_rest(world):
     add_nodes_for(world.client, TOPOLOGY)
     for name, body in REFUSED_BY_THE_OPERATOR:
         world.apply(*beside(body))
-        resource = "servicedags" if body["kind"] == "ServiceDAG" else "clustertopologies"
-        message = world.condition(
-            body["metadata"]["name"], "Planned", "False", "InvalidSpec", resource=resource
-        )
+        refused = body["metadata"]["name"], "Planned", "False", "InvalidSpec"
+        message = world.condition(*refused, resource=plural(body["kind"]))
         assert message.startswith("spec."), name
 
 

@@ -1,17 +1,21 @@
 import pytest
 
 from idago_operator.api.names import instance_name
-from tests.support.builders import chain, template
+from tests.support.builders import chain, template, workload
 from tests.support.client import RefusedError
+from tests.support.world import label
 
 
 def test_nothing_is_written_in_another_namespace(world):
     world.priced(1)
-    before = len(world.writes())
+    before = len(world.plane.writes())
     stray = {"namespace": "default", "name": "stray", "labels": {"idago.io/site": "elsewhere"}}
     world.apply(chain(work={"template": template(port=80) | {"metadata": stray}}))
     world.ready()
-    assert {namespace for _, _, namespace, _ in world.writes()[before:]} == {world.namespace, None}
+    assert {namespace for _, _, namespace, _ in world.plane.writes()[before:]} == {
+        world.namespace,
+        None,
+    }
     assert world.list("pods")[0]["metadata"]["labels"]["idago.io/site"] == "a"
 
 
@@ -21,16 +25,7 @@ def test_nothing_is_written_in_another_namespace(world):
 def test_a_strangers_object_is_not_taken_over(world, labels):
     world.priced(1)
     name = instance_name("app", "work", "a", "general")
-    pod = template() | {"metadata": {"labels": {"app": "stranger"}}}
-    spec = {"replicas": 0, "selector": {"matchLabels": {"app": "stranger"}}, "template": pod}
-    world.apply(
-        {
-            "apiVersion": "apps/v1",
-            "kind": "Deployment",
-            "metadata": {"name": name, "labels": labels},
-            "spec": spec,
-        }
-    )
+    world.apply(workload(name, template(), replicas=0, labels=labels))
     world.apply(chain())
     assert "is not this service's" in world.condition("app", "Ready", "False", "ApplyFailed")
     stranger = world.get("deployments", name)["metadata"]
@@ -83,7 +78,7 @@ def test_long_names_and_emoji(world):
         )
     world.ready(*names)
     pods = world.list("pods")
-    assert len({pod["metadata"]["labels"]["idago.io/service"] for pod in pods}) == 2
+    assert len({label(pod, "service") for pod in pods}) == 2
     assert [pod["metadata"]["annotations"]["note"] for pod in pods] == [text, text]
     assert len(world.events("Admitted")) == 2
     world.at_rest()

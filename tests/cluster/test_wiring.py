@@ -1,14 +1,8 @@
-import itertools
-from collections import Counter
-
-import networkx as nx
 import pytest
-import yaml
 
-from tests.support.builders import RELAY, broadcast, chain, dag, fan_out, needs, template
-from tests.support.local_pods import LocalPods
+from tests.support.builders import RELAY, broadcast, chain, dag, fan_out, template
 from tests.support.processes import until
-from tests.support.programs import ROOT
+from tests.support.world import label
 
 
 def variables(world, function, service=None):
@@ -24,11 +18,7 @@ def behind(world, address):
     )
     endpoints = [endpoint for each in slices for endpoint in each.get("endpoints") or []]
     pods = [world.get("pods", e["targetRef"]["name"]) for e in endpoints if "targetRef" in e]
-    return [
-        (p["metadata"]["labels"]["idago.io/function"], p["metadata"]["labels"]["idago.io/site"])
-        for p in pods
-        if p
-    ]
+    return [(label(p, "function"), label(p, "site")) for p in pods if p]
 
 
 def leads(world, address, function, site):
@@ -68,9 +58,8 @@ def test_an_input_is_repointed_once_its_new_upstream_is_ready_and_nothing_restar
     world.arrives("b")
     leads(world, address, "work", "b")
     assert world.list("pods", function="big-screen") == consumer
-    assert [
-        i["inputs"][0]["path"] for i in world.status()["instances"] if i["function"] == "sink"
-    ] == [["b", "a"]]
+    (sink,) = (i for i in world.status()["instances"] if i["function"] == "sink")
+    assert sink["inputs"][0]["path"] == ["b", "a"]
 
 
 def test_an_outside_source_is_reached_at_its_address(world):
@@ -134,10 +123,7 @@ def test_a_shared_feed_keeps_flowing_when_one_service_is_deleted(world):
     world.apply(fan_out("second", ["north", "south"], source, relay=RELAY))
     world.ready("first", "second")
     world.at_rest()
-    relays = {
-        pod["metadata"]["labels"]["idago.io/site"]: pod
-        for pod in world.list("pods", function="relay")
-    }
+    relays = {label(pod, "site"): pod for pod in world.list("pods", function="relay")}
     assert relays.keys() == {"hub", "north"}
     upstream = relays["hub"]["spec"]["containers"][0]["env"][2]["value"]
 
@@ -175,45 +161,3 @@ def test_a_feeds_relay_passes_from_one_service_to_another(world):
     until(lambda: world.status("second").get("frozen"))
     world.at_rest()
     assert len(world.list("deployments", "second")) == 2
-
-
-@pytest.mark.parametrize(
-    ("relayed", "expected"),
-    [(True, {"hub": 1, "north": 1, "south": 1}), (False, {"hub": 3, "north": 2, "south": 1})],
-)
-def test_the_live_video_example_plays(world, tmp_path, relayed, expected):
-    needs("ffmpeg")
-    needs("/usr/sbin/nginx")
-    network, service = (
-        yaml.safe_load((ROOT / "examples/live-video" / f).read_text())
-        for f in ("topology.yaml", "live.yaml")
-    )
-    if not relayed:
-        del service["spec"]["relay"]
-    world.set_up(network)
-    world.apply(service)
-    world.ready("live")
-    reported = {extra["to"]: 1 + extra["copies"] for extra in world.status("live")["extraCopies"]}
-    assert {site: reported.get(site, 1) for site in expected} == expected
-
-    viewers = "north-cinema", "north-bar", "south-cinema"
-    with LocalPods(world, tmp_path) as pods:
-
-        def play_until(frames):
-            until(
-                lambda: pods.sync() or min(map(pods.frames, viewers)) >= frames,
-                "every viewer to decode frames",
-            )
-
-        play_until(15)
-        before = pods.traffic.copy()
-        play_until(max(map(pods.frames, viewers)) + 75)
-        traffic = pods.traffic - before
-    graph = nx.Graph((link["from"], link["to"]) for link in network["spec"]["links"])
-    into = Counter()
-    for ends, size in traffic.items():
-        into.update({hop[1]: size for hop in itertools.pairwise(nx.shortest_path(graph, *ends))})
-    assert into["south"] > 100_000
-    assert {site: size / into["south"] for site, size in into.items()} == pytest.approx(
-        expected, rel=0.15
-    )

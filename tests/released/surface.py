@@ -9,14 +9,15 @@ import yaml
 
 from idago_operator.api.schemas import RESOURCES, crd
 from idago_operator.cli import app
-from idago_operator.controller.metrics import PLAN_GAUGES, Metrics
-from tests.support.programs import ROOT
+from idago_operator.controller.gauges import PLAN_GAUGES
+from idago_operator.controller.metrics import Metrics
+from tests.support.paths import CHART
 
 MODULES = "idago", "idago.baselines", "idago.graphs", "idago.guarantees", "idago.scenarios"
 
 
 def surface():
-    values = yaml.safe_load((ROOT / "charts/idago/values.yaml").read_text())
+    values = yaml.safe_load((CHART / "values.yaml").read_text())
     return {*_library(), *_flags(), *_fields(), *_metrics(), *_keys("chart ", values)}
 
 

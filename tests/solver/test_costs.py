@@ -119,9 +119,8 @@ def test_latency_adds_routes_scaled_work_and_overrides():
     (latency,) = idago.solve(network, [replace(service, streams=streams)]).evaluation.latencies
     assert latency.value == 10 + 0.5 + 2 * 3 + 0.25 + 1
     streams[1] = replace(streams[1], max_latency=17.7)
-    assert (
-        "17.75" in idago.solve(network, [replace(service, streams=streams)]).rejections["s"].reason
-    )
+    too_slow = idago.solve(network, [replace(service, streams=streams)])
+    assert "17.75" in too_slow.rejections["s"].reason
 
 
 @pytest.mark.parametrize(
@@ -149,11 +148,8 @@ def test_the_verifier_refuses_a_broken_placement(change, fault):
 def test_the_verifier_counts_exceeded_limits():
     placements = idago.solve(LINE, [chain("s")]).placements
     evaluation = idago.evaluate(LINE, [chain("s", cpu=150, limit=1)], placements)
-    assert (evaluation.violations, evaluation.capacity_factor, evaluation.latency_factor) == (
-        2,
-        1.5,
-        2,
-    )
+    assert evaluation.violations == 2
+    assert (evaluation.capacity_factor, evaluation.latency_factor) == (1.5, 2)
 
 
 @pytest.mark.parametrize(

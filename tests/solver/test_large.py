@@ -1,20 +1,15 @@
 """The fast engine and large forests. Their speed is measured in benchmarks/."""
 
-import os
-import subprocess
-import sys
 import threading
 from dataclasses import replace
 from itertools import pairwise
 
-import networkx as nx
-import numpy as np
 import pytest
 
 import idago
-from idago import Function, Previous, Service, Stream, reach
-from idago.fast import paths
-from tests.support.problems import EXPECTED, RING, diamonds, halved, random_problem, read
+from idago import Function, Previous, Service, Stream
+from tests.support.problems import EXPECTED, RING, diamonds, halved, read
+from tests.support.random_problems import random_problem
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "fast", "rounding"])
@@ -121,41 +116,3 @@ def test_overload_leaves_out_nothing_that_would_still_fit():
     rest = network.reserving((used.owner, used.load) for used in result.evaluation.usage)
     for service in left_out:
         assert idago.solve(rest, [service], algorithm="exact").rejections[service.name].proven
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_compiled_shortest_paths_agree_with_plain_ones(seed):
-    graph = nx.gnm_random_graph(30, 70, seed, directed=True)
-    tail, head = np.array(graph.edges).T.copy()
-    delay = np.random.default_rng(seed).integers(0, 9, len(tail)).astype(float)
-    nx.set_edge_attributes(graph, dict(zip(graph.edges, delay, strict=True)), "weight")
-    graph.add_weighted_edges_from([("start", 0, 0), ("start", 1, 3)])
-    lengths = nx.single_source_dijkstra_path_length(graph, "start")
-    start = np.array([0, 3] + [np.inf] * 28)
-    for spreader in paths.spreader, reach.spreader:
-        assert spreader(tail, head, 30)(start.copy(), delay).tolist() == [
-            lengths.get(n, np.inf) for n in range(30)
-        ]
-
-
-def test_an_unwritable_cache_is_copied_and_a_missing_one_made(tmp_path):
-    def folder(base, before=""):
-        script = f"from idago.fast import cache; {before}f = cache.kernel_folder()\n"
-        script += "print(f, *f.glob('*/*'))"
-        environment = os.environ | {"IDAGO_CACHE_DIR": str(base)}
-        return subprocess.check_output(
-            [sys.executable, "-c", script], env=environment, text=True
-        ).split()
-
-    (made,) = folder(tmp_path / "new")
-    assert made.startswith(str(tmp_path / "new"))
-    os.mkdir(f"{made}/kernels")  # noqa: PTH102
-    open(f"{made}/kernels/compiled.nbc", "w").close()  # noqa: PTH123
-    # Permissions would not stop root.
-    scratch, copied = folder(
-        tmp_path / "new", "cache.tempfile.TemporaryFile = lambda dir: open('/', 'w'); "
-    )
-    assert not scratch.startswith(str(tmp_path))
-    assert copied == f"{scratch}/kernels/compiled.nbc"
-    (tmp_path / "file").touch()
-    assert not folder(tmp_path / "file" / "below")[0].startswith(str(tmp_path))

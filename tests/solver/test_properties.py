@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import idago
-from tests.support.problems import EXPECTED, MIXED, brute_force, random_problem, read
+from tests.support.brute_force import brute_force
+from tests.support.problems import EXPECTED, MIXED, read
+from tests.support.random_problems import random_problem
 
 
 @pytest.mark.parametrize("unicast", [False, True])
@@ -15,10 +17,8 @@ from tests.support.problems import EXPECTED, MIXED, brute_force, random_problem,
 def test_exact_agrees_with_brute_force(seed, unicast):
     network, (service,) = random_problem(seed, sites=3, services=1, stages=1 + seed % 2)
     service = replace(service, unicast=unicast)
-    result, optimum = (
-        idago.solve(network, [service], algorithm="exact"),
-        brute_force(network, service),
-    )
+    result = idago.solve(network, [service], algorithm="exact")
+    optimum = brute_force(network, service)
     if optimum is None:
         assert result.rejections[service.name].proven
     else:
@@ -28,12 +28,8 @@ def test_exact_agrees_with_brute_force(seed, unicast):
 @pytest.mark.parametrize("seed", range(30))
 def test_embeddings_are_a_distribution_that_reproduces_the_flow(seed):
     network, services = random_problem(seed)
-    fitting = idago.solve(network, services, algorithm="rounding", tries=1).decomposition
-    services = [
-        service
-        for service in services
-        if any(tree.service == service.name for tree in fitting.trees)
-    ]
+    trees = idago.solve(network, services, algorithm="rounding", tries=1).decomposition.trees
+    services = [service for service in services if service.name in {t.service for t in trees}]
     relaxation = idago.relax(idago.to_forest(network, services))
     slots, arcs = Counter(), Counter()
     for tree in idago.decompose(relaxation).trees:
@@ -79,10 +75,8 @@ def test_the_known_optima(name, algorithm):
 def test_the_fast_engine_on_the_known_optima():
     excess = []
     for name in MIXED:
-        result, optimum = (
-            idago.solve(*read(name), algorithm="fast", iterations=300),
-            EXPECTED[name]["optimum"],
-        )
+        result = idago.solve(*read(name), algorithm="fast", iterations=300)
+        optimum = EXPECTED[name]["optimum"]
         assert bool(result.rejections) == (optimum is None)
         if optimum:
             assert result.lower_bound - 1e-6 <= optimum <= result.cost + 1e-6

@@ -1,18 +1,21 @@
 """Small manifests that can be checked by hand."""
 
 import itertools
-import shutil
-
-import pytest
 
 API_VERSION = "idago.io/v1alpha1"
+ZONE = "topology.kubernetes.io/zone"
 QUICK = {"nodeGracePeriod": "2s", "unschedulableTimeout": "2s", "provisioningTimeout": "2s"}
 
 
-def needs(program):
-    if (found := shutil.which(program)) is None:
-        pytest.skip(f"{program} is not installed; .ci/run names its Debian package")
-    return found
+def resource(api_version, kind, name, spec=None, **metadata):
+    body = {"apiVersion": api_version, "kind": kind, "metadata": {"name": name, **metadata}}
+    return body if spec is None else body | {"spec": spec}
+
+
+def in_namespace(body, namespace):
+    if body["kind"] == "ClusterTopology":
+        return body
+    return body | {"metadata": body["metadata"] | {"namespace": namespace}}
 
 
 def pool(price=1, cpu=4, name="general", **more):
@@ -26,21 +29,12 @@ def link(one, other, **more):
 
 def topology(pools, links=None, name="default", **more):
     """`pools` has each site's pool, pools or None. By default, free links join all sites."""
-    listed = {
-        site: [given] if isinstance(given, dict) else given or [] for site, given in pools.items()
-    }
+    sites = [
+        {"name": site, "pools": [given] if isinstance(given, dict) else given or []}
+        for site, given in pools.items()
+    ]
     links = [link(*pair) for pair in itertools.combinations(pools, 2)] if links is None else links
-    spec = {
-        "sites": [{"name": site, "pools": each} for site, each in listed.items()],
-        "links": links,
-        **more,
-    }
-    return {
-        "apiVersion": API_VERSION,
-        "kind": "ClusterTopology",
-        "metadata": {"name": name},
-        "spec": spec,
-    }
+    return resource(API_VERSION, "ClusterTopology", name, {"sites": sites, "links": links, **more})
 
 
 def template(cpu=1, port=None, image="example.com/work:1", **spec):
@@ -56,12 +50,15 @@ def dag(name, functions, streams, **more):
         for one, other, *rest in streams
     ]
     spec = {"functions": functions, "streams": listed, **more}
-    return {
-        "apiVersion": API_VERSION,
-        "kind": "ServiceDAG",
-        "metadata": {"name": name},
-        "spec": spec,
-    }
+    return resource(API_VERSION, "ServiceDAG", name, spec)
+
+
+def workload(name, pod, kind="Deployment", replicas=1, **metadata):
+    """One that something else deploys."""
+    labels = {"app": name}
+    pod = pod | {"metadata": {"labels": labels}}
+    spec = {"replicas": replicas, "selector": {"matchLabels": labels}, "template": pod}
+    return resource("apps/v1", kind, name, spec, **metadata)
 
 
 def chain(name="app", cpu=1, site="a", limit=None, work=None, **more):
@@ -75,11 +72,7 @@ def chain(name="app", cpu=1, site="a", limit=None, work=None, **more):
 
 def fan_out(name="cast", viewers=("north", "south"), source=None, **more):
     """One source at the studio, read at each of the viewers' sites."""
-    camera = (
-        {"name": "camera", "site": "studio", "template": template("100m", 1935)}
-        if source is None
-        else source
-    )
+    camera = source or {"name": "camera", "site": "studio", "template": template("100m", 1935)}
     screens = [
         {"name": f"screen-{n}", "site": site, "template": template("100m")}
         for n, site in enumerate(viewers)
@@ -91,9 +84,9 @@ def broadcast(hub=True, bandwidth="1Gbps"):
     """The studio, a hub, and north and south behind the hub."""
     pools = {"studio": pool(), "hub": pool() if hub else None, "north": pool(), "south": pool()}
     trunk = link("studio", "hub", price=0.1, bandwidth=bandwidth)
-    return topology(
-        pools, [trunk, link("hub", "north", price=0.1), link("hub", "south", price=0.1)]
-    )
+    return topology(pools, [trunk, *(link("hub", town, price=0.1) for town in ("north", "south"))])
 
 
 RELAY = {"template": template("100m", 8554, image="example.com/relay:1")}
+TWO = topology({"a": pool(2), "b": pool(1)}, [link("a", "b", price=0.01)])
+"""The work is cheaper at b, even with the link."""

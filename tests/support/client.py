@@ -28,9 +28,8 @@ def plural(kind):
 
 def path(resource, namespace=None, name=None):
     group = next((f"apis/{g}" for g, members in GROUPS.items() if resource in members), "api/v1")
-    return "/" + "/".join(
-        filter(None, [group, namespace and f"namespaces/{namespace}", resource, name])
-    )
+    steps = group, namespace and f"namespaces/{namespace}", resource, name
+    return "/" + "/".join(filter(None, steps))
 
 
 class Client:
@@ -64,18 +63,16 @@ class Client:
                 return None
             raise
 
-    def apply(self, body, manager="test", **query):
-        where = path(
-            plural(body["kind"]), body["metadata"].get("namespace"), body["metadata"]["name"]
-        )
-        query = {"fieldManager": manager, "force": "true", "fieldValidation": "Strict"} | query
+    def apply(self, body, **query):
+        metadata = body["metadata"]
+        where = path(plural(body["kind"]), metadata.get("namespace"), metadata["name"])
+        query = {"fieldManager": "test", "force": "true", "fieldValidation": "Strict"} | query
         return self.call("PATCH", where, body, "application/apply-patch+yaml", **query)
 
     def patch(self, resource, namespace, name, change):
         kind = "json" if isinstance(change, list) else "merge"
-        return self.call(
-            "PATCH", path(resource, namespace, name), change, f"application/{kind}-patch+json"
-        )
+        where = path(resource, namespace, name)
+        return self.call("PATCH", where, change, f"application/{kind}-patch+json")
 
     def delete(self, resource, namespace=None, name=None, **options):
         return self.call("DELETE", path(resource, namespace, name), options)

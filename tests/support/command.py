@@ -20,9 +20,8 @@ class Done(NamedTuple):
 
 def idago(*arguments, stdin=b""):
     out, err = io.StringIO(), io.StringIO()
-    given = mock.patch.multiple(
-        sys, argv=["idago", *map(str, arguments)], stdin=io.TextIOWrapper(io.BytesIO(stdin))
-    )
+    words = ["idago", *map(str, arguments)]
+    given = mock.patch.multiple(sys, argv=words, stdin=io.TextIOWrapper(io.BytesIO(stdin)))
     try:
         with given, redirect_stdout(out), redirect_stderr(err):
             main()
@@ -40,3 +39,7 @@ def plan(*bodies, flags=()):
     done = on(bodies, "plan", "-o", "json", *flags)
     assert done.out, done.err
     return json.loads(done.out)
+
+
+def holds(record, fields):
+    return fields.items() <= record.items()

@@ -4,22 +4,26 @@ import json
 import os
 import secrets
 import subprocess
+from collections import namedtuple
 from contextlib import suppress
 from pathlib import Path
 
 import urllib3
 
 from tests.support import programs
+from tests.support.builders import resource
 from tests.support.certificate import make_certificate
 from tests.support.client import Client, RefusedError
 from tests.support.kubelet import Kubelet
-from tests.support.processes import IDAGO, Process, free_ports, until
+from tests.support.paths import CHART, IDAGO
+from tests.support.processes import Process, free_ports, until
 
-CHART = programs.ROOT / "charts" / "idago"
 HOME = "idago-system"
 ACCOUNT = f"system:serviceaccount:{HOME}:idago"
 # No container runs here, so the chart's own pods stay unscheduled and the operator runs beside.
 INSTALL = ["idago", CHART, "--namespace", HOME, "--set", "nodeSelector.idago=nowhere"]
+
+Write = namedtuple("Write", "verb resource namespace name")
 
 
 class ControlPlane:
@@ -50,14 +54,19 @@ class ControlPlane:
         self.client = Client(f"https://127.0.0.1:{port}", self.certificate, token)
         self.kubeconfig = self.write_kubeconfig("admin", token)
         (folder / "tokens.csv").write_text(f"{token},admin,admin,system:masters\n")
-        rules = [{"level": "Metadata", "users": [ACCOUNT], "omitStages": ["RequestReceived"]}]
-        (folder / "audit.json").write_text(
-            json.dumps({"apiVersion": "audit.k8s.io/v1", "kind": "Policy", "rules": rules})
-        )
         etcd, peer = f"http://127.0.0.1:{etcd}", f"http://127.0.0.1:{peer}"
+        self._start_etcd(etcd, peer)
+        self._start_api_server(etcd, port)
+        # The garbage collector would notice CRDs that came after it only 30 s later.
+        self._install_chart()
+        self._start_controllers()
+        self.kubelet = Kubelet(self.client)
+        self.token = self.kubectl("create", "token", "idago", "-n", HOME, "--duration=720h").strip()
+
+    def _start_etcd(self, etcd, peer):
         self._launch(
             "server",
-            f"--data-dir={folder}/etcd",
+            f"--data-dir={self.folder}/etcd",
             "--unsafe-no-fsync",
             f"--listen-client-urls={etcd}",
             f"--advertise-client-urls={etcd}",
@@ -65,6 +74,12 @@ class ControlPlane:
             f"--initial-advertise-peer-urls={peer}",
             f"--initial-cluster=default={peer}",
         )
+
+    def _start_api_server(self, etcd, port):
+        folder = self.folder
+        rules = [{"level": "Metadata", "users": [ACCOUNT], "omitStages": ["RequestReceived"]}]
+        policy = {"apiVersion": "audit.k8s.io/v1", "kind": "Policy", "rules": rules}
+        (folder / "audit.json").write_text(json.dumps(policy))
         self._launch(
             "kube-apiserver",
             f"--etcd-servers={etcd}",
@@ -86,13 +101,14 @@ class ControlPlane:
             "--audit-log-maxsize=0",
         )
         until(self._is_ready, "the API server")
-        # The garbage collector would notice CRDs that came after it only 30 s later.
+
+    def _install_chart(self):
         labels = {"pod-security.kubernetes.io/enforce": "restricted"}
-        self.client.apply(
-            {"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": HOME, "labels": labels}}
-        )
+        self.client.apply(resource("v1", "Namespace", HOME, labels=labels))
         self.helm("install", *INSTALL)
         self.kubectl("wait", "--for=condition=Established", "crd", "--all")
+
+    def _start_controllers(self):
         common = [f"--kubeconfig={self.kubeconfig}", "--leader-elect=false", "--secure-port=0"]
         common += ["--kube-api-qps=500", "--kube-api-burst=1000"]
         self._launch(
@@ -105,13 +121,10 @@ class ControlPlane:
         )
         self._launch("kube-scheduler", *common)
         until(lambda: self.client.get("serviceaccounts", "default", "default"), "the controllers")
-        self.kubelet = Kubelet(self.client)
-        self.token = self.kubectl("create", "token", "idago", "-n", HOME, "--duration=720h").strip()
 
     def _launch(self, program, *flags):
-        self._processes[program] = Process(
-            [self.programs / program, *flags], self.folder / f"{program}.log"
-        )
+        log = self.folder / f"{program}.log"
+        self._processes[program] = Process([self.programs / program, *flags], log)
 
     def _is_ready(self):
         for name, process in self._processes.items():
@@ -146,16 +159,22 @@ class ControlPlane:
         return os.environ | caches | {"KUBECONFIG": str(self.kubeconfig), "PATH": search}
 
     def run(self, *command, **options):
-        words = [str(word) for word in command]
-        return subprocess.run(
-            words, env=self.environment, capture_output=True, text=True, **options
-        )
+        options |= {"env": self.environment, "capture_output": True, "text": True}
+        return subprocess.run([str(word) for word in command], **options)
 
     def kubectl(self, *arguments):
         return _output(self.run("kubectl", *arguments))
 
     def helm(self, *arguments):
         return _output(self.run("helm", *arguments))
+
+    def writes(self, *resources):
+        """The operator's writes so far, in order, but for its Lease."""
+        changes = (e for e in self.audit() if e["verb"] in ("create", "update", "patch", "delete"))
+        writes = (Write(e["verb"], *map(e["objectRef"].get, Write._fields[1:])) for e in changes)
+        if resources:
+            return [write for write in writes if write.resource in resources]
+        return [write for write in writes if write.resource != "leases"]
 
     def audit(self):
         """Every request of the operator's so far."""

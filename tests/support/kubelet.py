@@ -10,6 +10,7 @@ import urllib3
 
 from idago_operator.api.validation import read_topology
 from tests.support.client import RefusedError, path
+from tests.support.processes import in_background
 
 
 def now():
@@ -17,9 +18,7 @@ def now():
 
 
 def add_node(client, name, labels, allocatable, taints=()):
-    resources = {resource: f"{amount}" for resource, amount in allocatable.items()} | {
-        "pods": "500"
-    }
+    resources = {name: str(amount) for name, amount in (allocatable | {"pods": 500}).items()}
     status = {
         "capacity": resources,
         "allocatable": resources,
@@ -59,7 +58,7 @@ class Kubelet:
         self._holds = self._lingers = lambda pod: False
         self.observers = []
         """Each is called with every change to a pod, in order."""
-        threading.Thread(target=self._run, daemon=True).start()
+        in_background(self._run)
 
     def hold(self, starting=lambda pod: False, ending=lambda pod: False):
         """Keep chosen pods from becoming Ready, or from ending. With no arguments, let all go."""
@@ -89,16 +88,25 @@ class Kubelet:
         with suppress(RefusedError):
             if "deletionTimestamp" in pod["metadata"]:
                 if not self._lingers(pod):
-                    self._client.delete(
-                        *where, gracePeriodSeconds=0, preconditions={"uid": pod["metadata"]["uid"]}
-                    )
+                    same = {"uid": pod["metadata"]["uid"]}
+                    self._client.delete(*where, gracePeriodSeconds=0, preconditions=same)
             elif pod["status"]["phase"] == "Pending" and not self._holds(pod):
-                conditions = [
-                    {"type": kind, "status": "True", "lastTransitionTime": now()}
-                    for kind in ("PodScheduled", "Initialized", "ContainersReady", "Ready")
-                ]
-                # The address is a label only: nothing connects to it.
-                address = next(self._addresses)
-                status = {"phase": "Running", "startTime": now(), "conditions": conditions}
-                status |= {"podIP": address, "podIPs": [{"ip": address}]}
+                status = _running(pod, next(self._addresses))
                 self._client.patch(*where[:2], f"{where[2]}/status", {"status": status})
+
+
+def _running(pod, address):
+    """The address is a label only: nothing connects to it."""
+    kinds = "PodScheduled", "Initialized", "ContainersReady", "Ready"
+    started = {"ready": True, "restartCount": 0, "state": {"running": {"startedAt": now()}}}
+    return {
+        "phase": "Running",
+        "startTime": now(),
+        "podIP": address,
+        "podIPs": [{"ip": address}],
+        "conditions": [{"type": k, "status": "True", "lastTransitionTime": now()} for k in kinds],
+        "containerStatuses": [
+            {"name": container["name"], "image": container["image"], "imageID": "", **started}
+            for container in pod["spec"]["containers"]
+        ],
+    }

@@ -8,13 +8,11 @@ import itertools
 import os
 import re
 import socket
-import threading
 from collections import Counter
 from contextlib import suppress
 
-from tests.support.processes import Process
-
-SITE = "idago.io/site"
+from tests.support.processes import Process, in_background
+from tests.support.world import label
 
 
 class LocalPods:
@@ -41,15 +39,10 @@ class LocalPods:
         for name, service in services.items():
             if name not in self._listeners:
                 self._listen(service)
-        hosts = {
-            f"{name}.{self._world.namespace}.svc": s["spec"]["clusterIP"]
-            for name, s in services.items()
-        }
-        pods = {
-            p["metadata"]["name"]: p
-            for p in self._world.list("pods")
-            if p["status"]["phase"] == "Running"
-        }
+        domain = f"{self._world.namespace}.svc"
+        hosts = {f"{name}.{domain}": s["spec"]["clusterIP"] for name, s in services.items()}
+        running = (pod for pod in self._world.list("pods") if pod["status"]["phase"] == "Running")
+        pods = {pod["metadata"]["name"]: pod for pod in running}
         for name, pod in pods.items():
             for container in pod["spec"]["containers"]:
                 if (name, container["name"]) not in self._containers:
@@ -63,25 +56,20 @@ class LocalPods:
     def frames(self, function):
         """How many frames the function's player has decoded since it last started."""
         (pod,) = self._world.list("pods", function=function)
-        counts = re.findall(
-            r"frame=(\d+)", self._containers[pod["metadata"]["name"], "player"].output()
-        )
+        player = self._containers[pod["metadata"]["name"], "player"]
+        counts = re.findall(r"frame=(\d+)", player.output())
         return int(counts[-1]) if counts else 0
 
     def _run(self, pod, container, hosts):
-        address = self._addresses.setdefault(
-            pod, f"127.64.{os.getpid() % 250}.{next(self._numbers)}"
-        )
-        variables = {}
+        unused = f"127.64.{os.getpid() % 250}.{next(self._numbers)}"
+        address, variables = self._addresses.setdefault(pod, unused), {}
 
         def expand(text):
             text = re.sub(r"\$\((\w+)\)", lambda match: variables.get(match[1], match[0]), text)
             return re.sub(r"[-a-z0-9]+\.[-a-z0-9]+\.svc", lambda match: hosts[match[0]], text)
 
-        for variable in container["env"]:
-            variables[variable["name"]] = (
-                address if "valueFrom" in variable else expand(variable["value"])
-            )
+        for each in container["env"]:
+            variables[each["name"]] = address if "valueFrom" in each else expand(each["value"])
         (home := self._folder / f"{pod}-{container['name']}").mkdir()
         command = [expand(word) for word in container["command"] + container.get("args", [])]
         search = f"{os.environ['PATH']}:/usr/sbin"
@@ -89,36 +77,26 @@ class LocalPods:
 
     def _listen(self, service):
         name, spec = service["metadata"]["name"], service["spec"]
-        listener = self._listeners[name] = socket.create_server(
-            (spec["clusterIP"], spec["ports"][0]["port"])
-        )
+        address = spec["clusterIP"], spec["ports"][0]["port"]
+        listener = self._listeners[name] = socket.create_server(address)
 
         def accept():
             with suppress(OSError):
                 while True:
-                    threading.Thread(
-                        target=self._forward, args=(name, listener.accept()[0]), daemon=True
-                    ).start()
+                    in_background(self._forward, name, listener.accept()[0])
 
-        threading.Thread(target=accept, daemon=True).start()
+        in_background(accept)
 
     def _forward(self, name, client):
         with client, suppress(OSError, KeyError, IndexError, TypeError):
             service = self._world.get("services", name)
-            selector = ",".join(
-                f"{key}={value}" for key, value in service["spec"]["selector"].items()
-            )
-            pod = self._world.client.list("pods", self._world.namespace, labelSelector=selector)[0][
-                "metadata"
-            ]
-            target = self._addresses[pod["name"]], service["spec"]["ports"][0]["targetPort"]
+            spec, world = service["spec"], self._world
+            selector = ",".join(f"{key}={value}" for key, value in spec["selector"].items())
+            pod = world.client.list("pods", world.namespace, labelSelector=selector)[0]
+            target = self._addresses[pod["metadata"]["name"]], spec["ports"][0]["targetPort"]
             with socket.create_connection(target) as server:
-                threading.Thread(
-                    target=self._pump, args=(client, server, None), daemon=True
-                ).start()
-                self._pump(
-                    server, client, (pod["labels"][SITE], service["metadata"]["labels"][SITE])
-                )
+                in_background(self._pump, client, server, None)
+                self._pump(server, client, (label(pod, "site"), label(service, "site")))
 
     def _pump(self, source, sink, between):
         with suppress(OSError):

@@ -2,14 +2,30 @@
 
 import json
 import ssl
-import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
+from tests.support.builders import resource
 from tests.support.kubelet import now
-from tests.support.processes import until
+from tests.support.processes import in_background, until
 
 NAME, GROUP = "v1beta1.metrics.k8s.io", "metrics.k8s.io/v1beta1"
+PODS = {"name": "pods", "namespaced": True, "kind": "PodMetrics", "verbs": ["get", "list"]}
+DISCOVERY = {
+    "kind": "APIResourceList",
+    "apiVersion": "v1",
+    "groupVersion": GROUP,
+    "resources": [PODS],
+}
+
+
+def _metrics(pod, cores):
+    return {
+        "metadata": {field: pod["metadata"][field] for field in ("name", "namespace", "labels")},
+        "timestamp": now(),
+        "window": "0s",
+        "containers": [{"name": "main", "usage": {"cpu": f"{int(1000 * cores)}m"}}],
+    }
 
 
 class MetricsApi:
@@ -37,64 +53,28 @@ class MetricsApi:
 
     def _answer(self, url):
         if url.path == f"/apis/{GROUP}":
-            pods = {
-                "name": "pods",
-                "singularName": "",
-                "namespaced": True,
-                "kind": "PodMetrics",
-                "verbs": ["get", "list"],
-            }
-            return {
-                "kind": "APIResourceList",
-                "apiVersion": "v1",
-                "groupVersion": GROUP,
-                "resources": [pods],
-            }
+            return DISCOVERY
         if not url.path.endswith("/pods"):
             return None
         pods = self._client.list("pods", url.path.split("/")[-2], **dict(parse_qsl(url.query)))
-        items = [
-            {
-                "metadata": {
-                    field: pod["metadata"][field] for field in ("name", "namespace", "labels")
-                },
-                "timestamp": now(),
-                "window": "0s",
-                "containers": [
-                    {"name": "main", "usage": {"cpu": f"{int(1000 * self.cores / len(pods))}m"}}
-                ],
-            }
-            for pod in pods
-        ]
+        items = [_metrics(pod, self.cores / len(pods)) for pod in pods]
         return {"kind": "PodMetricsList", "apiVersion": GROUP, "metadata": {}, "items": items}
 
     def __enter__(self):
-        threading.Thread(target=self._server.serve_forever, daemon=True).start()
-        where = {"name": "metrics", "namespace": "default"}
-        spec = {"type": "ExternalName", "externalName": "localhost"}
-        self._client.apply({"apiVersion": "v1", "kind": "Service", "metadata": where, "spec": spec})
+        in_background(self._server.serve_forever)
+        client, where = self._client, {"name": "metrics", "namespace": "default"}
+        outside = {"type": "ExternalName", "externalName": "localhost"}
+        client.apply(resource("v1", "Service", spec=outside, **where))
         spec = {
             "group": "metrics.k8s.io",
             "version": "v1beta1",
             "groupPriorityMinimum": 100,
             "versionPriority": 100,
-        }
-        spec |= {
             "insecureSkipTLSVerify": True,
             "service": where | {"port": self._server.server_port},
         }
-        self._client.apply(
-            {
-                "apiVersion": "apiregistration.k8s.io/v1",
-                "kind": "APIService",
-                "metadata": {"name": NAME},
-                "spec": spec,
-            }
-        )
-        until(
-            lambda: "Passed" in json.dumps(self._client.get("apiservices", None, NAME)),
-            "the metrics API",
-        )
+        client.apply(resource("apiregistration.k8s.io/v1", "APIService", NAME, spec))
+        until(lambda: "Passed" in str(client.get("apiservices", None, NAME)), "the metrics API")
         return self
 
     def __exit__(self, *_):

@@ -9,7 +9,8 @@ from pathlib import Path
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.control_plane import HOME
-from tests.support.processes import IDAGO, Process, free_ports, until
+from tests.support.paths import IDAGO
+from tests.support.processes import Process, free_ports, until
 
 
 class Operator(Process):
@@ -43,9 +44,8 @@ class Operator(Process):
             return None
 
     def exposition(self):
-        return (
-            urllib.request.urlopen(f"http://127.0.0.1:{self.metrics_port}/metrics").read().decode()
-        )
+        with urllib.request.urlopen(f"http://127.0.0.1:{self.metrics_port}/metrics") as response:
+            return response.read().decode()
 
     def samples(self, name):
         families = text_string_to_metric_families(self.exposition())

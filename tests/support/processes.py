@@ -1,14 +1,12 @@
-"""Child processes, free ports and waiting."""
+"""Child processes, threads, free ports and waiting."""
 
 import os
 import signal
 import socket
 import subprocess
-import sys
+import threading
 import time
 from pathlib import Path
-
-IDAGO = str(Path(sys.executable).parent / "idago")
 
 
 def free_ports(count):
@@ -17,6 +15,10 @@ def free_ports(count):
     for each in sockets:
         each.close()
     return ports
+
+
+def in_background(work, *arguments):
+    threading.Thread(target=work, args=arguments, daemon=True).start()
 
 
 def until(probe, what="the condition", timeout=120):

@@ -8,7 +8,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
 MODULE = Path(__file__).parent / "controlplane"
 VERSION = "v1.37.2"
 
@@ -17,7 +16,7 @@ class UnavailableError(Exception):
     pass
 
 
-def folder():
+def _folder():
     caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     digest = hashlib.sha256((MODULE / "go.sum").read_bytes()).hexdigest()[:16]
     return caches / "idago" / f"controlplane-{digest}"
@@ -25,13 +24,11 @@ def folder():
 
 def build():
     """Return the folder that holds the programs."""
-    target = folder()
+    target = _folder()
     if target.exists():
         return target
     if shutil.which("go") is None:
-        raise UnavailableError(
-            "the local control plane is built with Go 1.26 or later, and go is not on PATH"
-        )
+        raise UnavailableError("the local control plane needs Go 1.26 or later on PATH")
     target.parent.mkdir(parents=True, exist_ok=True)
     with target.with_suffix(".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -46,28 +43,15 @@ def _compile(target):
         f"and 5 GB of Go's caches. The programs are kept in {target}.",
         file=sys.stderr,
     )
-    stamps = " ".join(
-        f"-X k8s.io/{part}/version.gitVersion={VERSION}"
-        for part in ("component-base", "client-go/pkg")
-    )
+    parts = "component-base", "client-go/pkg"
+    stamps = " ".join(f"-X k8s.io/{part}/version.gitVersion={VERSION}" for part in parts)
     partial = target.with_suffix(".partial")
-    command = [
-        "go",
-        "build",
-        "-trimpath",
-        "-o",
-        f"{partial}/",
-        "-ldflags",
-        f"-s -w {stamps}",
-        "tool",
-    ]
-    done = subprocess.run(
-        command, cwd=MODULE, env=os.environ | {"CGO_ENABLED": "0"}, capture_output=True, text=True
-    )
+    command = "go", "build", "-trimpath", f"-o={partial}/", f"-ldflags=-s -w {stamps}", "tool"
+    environment = os.environ | {"CGO_ENABLED": "0"}
+    done = subprocess.run(command, cwd=MODULE, env=environment, capture_output=True, text=True)
     if done.returncode:
-        raise UnavailableError(
-            f"the control plane did not build (it needs Go 1.26 or later): {done.stderr[-400:]}"
-        )
+        fault = "the control plane did not build (it needs Go 1.26 or later)"
+        raise UnavailableError(f"{fault}: {done.stderr[-400:]}")
     partial.rename(target)
 
 

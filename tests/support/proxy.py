@@ -7,6 +7,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import urllib3
 
+from tests.support.processes import in_background
+
 
 class Proxy:
     def __init__(self, plane):
@@ -16,10 +18,8 @@ class Proxy:
         self.flowing = threading.Event()
         """While it is clear, requests hang."""
         self.flowing.set()
-        proxy, pool = (
-            self,
-            urllib3.PoolManager(ca_certs=str(plane.certificate), maxsize=32, retries=False),
-        )
+        pool = urllib3.PoolManager(ca_certs=str(plane.certificate), maxsize=32, retries=False)
+        proxy = self
 
         class Handler(BaseHTTPRequestHandler):
             def relay(self):
@@ -29,20 +29,17 @@ class Proxy:
                     if status := proxy.refuse(self.command, self.path):
                         failure = {"kind": "Status", "code": status, "message": "injected"}
                         self.answer(status, [json.dumps(failure).encode()])
-                        return
-                    headers = {
-                        k: v
-                        for k, v in self.headers.items()
-                        if k.lower() not in ("host", "accept-encoding")
-                    }
-                    response = pool.urlopen(
-                        self.command,
-                        plane.client.url + self.path,
-                        body=body or None,
-                        headers=headers,
-                        preload_content=False,
-                    )
-                    self.answer(response.status, response.stream())
+                    else:
+                        self.pass_on(body or None)
+
+            def pass_on(self, body):
+                dropped = "host", "accept-encoding"
+                headers = {k: v for k, v in self.headers.items() if k.lower() not in dropped}
+                url = plane.client.url + self.path
+                response = pool.urlopen(
+                    self.command, url, body=body, headers=headers, preload_content=False
+                )
+                self.answer(response.status, response.stream())
 
             def answer(self, status, chunks):
                 self.send_response(status)
@@ -62,7 +59,7 @@ class Proxy:
         self.url = f"http://127.0.0.1:{self._server.server_port}"
 
     def __enter__(self):
-        threading.Thread(target=self._server.serve_forever, daemon=True).start()
+        in_background(self._server.serve_forever)
         return self
 
     def __exit__(self, *_):

@@ -11,8 +11,7 @@ import yaml
 
 from tests.support import programs
 from tests.support.kubelet import add_nodes_for
-
-EXAMPLES = programs.ROOT / "examples"
+from tests.support.paths import EXAMPLES, ROOT
 
 
 @contextmanager
@@ -29,7 +28,7 @@ def sandbox(folder):
 
 def show(plane, command):
     print(f"\n$ {command}", flush=True)
-    subprocess.run(command.split(), env=plane.environment, cwd=programs.ROOT, check=True)
+    subprocess.run(command.split(), env=plane.environment, cwd=ROOT, check=True)
 
 
 def run_example(plane):
@@ -37,11 +36,15 @@ def run_example(plane):
     show(plane, "kubectl wait --for=condition=Ready servicedag/vr --timeout=2m")
     show(plane, "kubectl get clustertopologies")
     show(plane, "kubectl get servicedags")
-    show(
-        plane,
-        "kubectl get pods -o custom-columns="
-        "POD:.metadata.name,STATUS:.status.phase,NODE:.spec.nodeName",
-    )
+    columns = "POD:.metadata.name,STATUS:.status.phase,NODE:.spec.nodeName"
+    show(plane, f"kubectl get pods -o custom-columns={columns}")
+
+
+def wait_for_the_user(plane, operator):
+    print(f"\nThe cluster runs until Ctrl-C. The operator logs to {operator.log}.")
+    print(f"In another shell:\n\nexport KUBECONFIG={plane.kubeconfig}")
+    print(f'export PATH="{plane.programs}:{Path(sys.executable).parent}:$PATH"', flush=True)
+    signal.pause()
 
 
 def main(stay):
@@ -51,40 +54,19 @@ def main(stay):
         print(f"\nThe rest runs the operator on a cluster, and cannot here: {error}.")
         return int(stay)
     # Only the control plane needs this, so the plan was not kept waiting for it.
-    pins = programs.ROOT / "requirements-dev.txt"
-    subprocess.run(
-        [
-            sys.executable,
-            "-m",
-            "pip",
-            "install",
-            "-q",
-            "--disable-pip-version-check",
-            "-c",
-            pins,
-            "cryptography",
-        ],
-        check=True,
-    )
+    install = sys.executable, "-m", "pip", "install", "-q", "--disable-pip-version-check"
+    subprocess.run([*install, "-c", ROOT / "requirements-dev.txt", "cryptography"], check=True)
     for number in signal.SIGTERM, signal.SIGHUP:
         signal.signal(number, signal.default_int_handler)
-    print(
-        "\nStarting etcd, the API server, the controller manager, the scheduler and the operator.",
-        flush=True,
-    )
+    parts = "etcd, the API server, the controller manager, the scheduler and the operator"
+    print(f"\nStarting {parts}.", flush=True)
     with (
         tempfile.TemporaryDirectory(prefix="idago-") as folder,
         sandbox(Path(folder)) as (plane, operator),
     ):
         run_example(plane)
         if stay:
-            print(
-                f"\nThe cluster runs until Ctrl-C. The operator logs to {operator.log}.\n"
-                "In another shell:\n"
-            )
-            print(f"export KUBECONFIG={plane.kubeconfig}")
-            print(f'export PATH="{plane.programs}:{Path(sys.executable).parent}:$PATH"', flush=True)
-            signal.pause()
+            wait_for_the_user(plane, operator)
     return 0
 
 

@@ -3,14 +3,18 @@
 import signal
 from collections import Counter
 
-from tests.support.builders import QUICK, pool, topology
+from tests.support import builders
+from tests.support.builders import QUICK, ZONE, in_namespace, pool, topology
 from tests.support.kubelet import add_node, add_nodes_for
 from tests.support.operator import Operator
 from tests.support.processes import until
 
-ZONE = "topology.kubernetes.io/zone"
 FLAGS = "--no-leader-elect", "--resync=1"
 WORKLOADS = "deployments", "statefulsets", "services", "horizontalpodautoscalers", "endpointslices"
+
+
+def label(body, name):
+    return body["metadata"]["labels"].get(f"idago.io/{name}")
 
 
 class World:
@@ -24,9 +28,7 @@ class World:
         self.log_start, self.expects_errors = len(self.operator.output()), False
 
     def add_namespace(self, name, **labels):
-        self.client.apply(
-            {"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": name, "labels": labels}}
-        )
+        self.client.apply(builders.resource("v1", "Namespace", name, labels=labels))
         until(lambda: self.client.get("serviceaccounts", name, "default"))
         self._namespaces.append(name)
         return name
@@ -53,12 +55,7 @@ class World:
 
     def apply(self, *bodies, namespace=None, **options):
         for body in bodies:
-            where = (
-                {}
-                if body["kind"] == "ClusterTopology"
-                else {"namespace": namespace or self.namespace}
-            )
-            self.client.apply(body | {"metadata": body["metadata"] | where}, **options)
+            self.client.apply(in_namespace(body, namespace or self.namespace), **options)
 
     def set_up(self, body):
         """Apply a topology, with Nodes to match."""
@@ -80,9 +77,8 @@ class World:
     # Looking.
 
     def get(self, resource, name, namespace=None):
-        return self.client.get(
-            resource, None if resource == "clustertopologies" else namespace or self.namespace, name
-        )
+        where = None if resource == "clustertopologies" else namespace or self.namespace
+        return self.client.get(resource, where, name)
 
     def list(self, resource, service=None, function=None, namespace=None):
         labels = {"idago.io/service": service, "idago.io/function": function}
@@ -92,39 +88,28 @@ class World:
     def status(self, name="app", namespace=None):
         return self.get("servicedags", name, namespace).get("status", {})
 
+    def topology_status(self):
+        return self.get("clustertopologies", "default").get("status", {})
+
+    def pods(self, service=None, function=None):
+        """Those that are not ending."""
+        listed = self.list("pods", service, function)
+        return [pod for pod in listed if "deletionTimestamp" not in pod["metadata"]]
+
+    def images(self):
+        return [pod["spec"]["containers"][0]["image"] for pod in self.list("pods")]
+
     def sites(self, service="app", function="work"):
         """Where its Deployments are."""
-        return sorted(
-            d["metadata"]["labels"]["idago.io/site"]
-            for d in self.list("deployments", service, function)
-        )
+        return sorted(label(each, "site") for each in self.list("deployments", service, function))
 
     def running(self, service=None, function=None):
         """How many pods run on each Node."""
-        pods = [
-            p
-            for p in self.list("pods", service, function)
-            if "deletionTimestamp" not in p["metadata"]
-        ]
+        pods = self.pods(service, function)
         return Counter(p["spec"]["nodeName"] for p in pods if p["status"]["phase"] == "Running")
 
     def events(self, reason):
         return [event["message"] for event in self.list("events") if event["reason"] == reason]
-
-    def writes(self, *resources):
-        """The operator's writes so far, in order."""
-        return [
-            (
-                entry["verb"],
-                entry["objectRef"]["resource"],
-                entry["objectRef"].get("namespace"),
-                entry["objectRef"].get("name"),
-            )
-            for entry in self.plane.audit()
-            if entry["verb"] in ("create", "update", "patch", "delete")
-            and entry["objectRef"]["resource"] != "leases"
-            and (not resources or entry["objectRef"]["resource"] in resources)
-        ]
 
     # Waiting.
 
@@ -135,19 +120,14 @@ class World:
 
         def found():
             body = self.get(resource, name, namespace)
-            wanted = {
-                "type": kind,
-                "status": status,
-                "observedGeneration": body["metadata"]["generation"],
-            }
-            wanted |= {"reason": reason} if reason else {}
-            return [
-                c
-                for c in body.get("status", {}).get("conditions", [])
-                if wanted.items() <= c.items()
-            ]
+            wanted = {"type": kind, "status": status} | ({"reason": reason} if reason else {})
+            wanted["observedGeneration"] = body["metadata"]["generation"]
+            conditions = body.get("status", {}).get("conditions", [])
+            return [each for each in conditions if wanted.items() <= each.items()]
 
-        what = lambda: f"{kind}={status} in {self.get(resource, name, namespace).get('status')}"  # noqa: E731
+        def what():
+            return f"{kind}={status} in {self.get(resource, name, namespace).get('status')}"
+
         return until(found, what)[0]["message"]
 
     def ready(self, *names, namespace=None):
@@ -166,9 +146,9 @@ class World:
         """Wait until two whole passes have written nothing, and return the writes up to then."""
 
         def quiet():
-            before = len(self.writes())
+            before = len(self.plane.writes())
             self.operator.passes()
-            return len(self.writes()) == before
+            return len(self.plane.writes()) == before
 
-        until(quiet, lambda: f"rest: {self.writes()[-6:]}")
-        return self.writes(*WORKLOADS)
+        until(quiet, lambda: f"rest: {self.plane.writes()[-6:]}")
+        return self.plane.writes(*WORKLOADS)

@@ -1,20 +1,20 @@
 """Mistakes in a resource: the field, what is wrong, and the cure."""
 
 import difflib
+import re
 import types
 import typing
 from collections.abc import Iterable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from idago_operator.api.base import DNS_LABEL, DNS_NAME, LABEL_VALUE
-from idago_operator.api.service import ADDRESS
+from idago_operator.api.base import ADDRESS, DNS_LABEL, DNS_NAME, LABEL_VALUE
 
 Path = tuple[str | int, ...]
 M = TypeVar("M", bound=BaseModel)
 
-_PATTERNS = {
+CURES = {
     DNS_LABEL: "use lower-case letters, digits and '-', with a letter or digit at each end",
     DNS_NAME: "use lower-case letters, digits, '-' and '.', with a letter or digit at each end",
     LABEL_VALUE: "use letters, digits, '-', '_' and '.', with a letter or digit at each end",
@@ -25,10 +25,16 @@ _PATTERNS = {
 class Fault(NamedTuple):
     path: Path
     message: str
+    reason: Literal["InvalidSpec", "TopologyNotFound"] = "InvalidSpec"
+    """For the Planned condition."""
 
     def __str__(self) -> str:
         field = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.path)
         return f"{field.removeprefix('.')}: {self.message}" if field else self.message
+
+
+def summary(faults: Iterable[Fault]) -> str:
+    return "; ".join(map(str, faults))
 
 
 def parse(model: type[M], data: object, at: Path) -> tuple[M | None, list[Fault]]:
@@ -62,7 +68,7 @@ def _explain(model: type[BaseModel], error: Any) -> str:
         case "string_type" if isinstance(value, int | float):
             return "YAML reads this as a number; put it in quotes"
         case "string_pattern_mismatch":
-            cure = _PATTERNS.get(context["pattern"], f"it must match {context['pattern']}")
+            cure = CURES.get(context["pattern"], f"it must match {context['pattern']}")
             return f"{value[:70]!r} is not valid here; {cure}"
         case "too_long":
             count, limit = context["actual_length"], context["max_length"]
@@ -73,11 +79,7 @@ def _explain(model: type[BaseModel], error: Any) -> str:
             return "expected a mapping of fields here"
         case "list_type":
             return "expected a list here"
-    return (
-        str(error["msg"])
-        .replace("Input should", "this should")
-        .replace("String should", "this should")
-    )
+    return re.sub("^(Input|String) should", "this should", error["msg"])
 
 
 def _fields(model: Any, path: Path) -> list[str]:

@@ -57,5 +57,17 @@ def service_label(name: str) -> str:
     return name if len(name) <= 63 else f"{name[:52].rstrip('-.')}-{digest(name, 10)}"
 
 
-def host(name: str, namespace: str) -> str:
-    return f"{name}.{namespace}.svc"
+def service_address(name: str, namespace: str, port: int) -> str:
+    return f"{name}.{namespace}.svc:{port}"
+
+
+def split_address(address: str) -> tuple[str, int]:
+    """Its host, with no brackets around an IPv6 address, and its port."""
+    host, _, port = address.rpartition(":")
+    return host.strip("[]"), int(port)
+
+
+def input_variables(producer: str) -> tuple[str, ...]:
+    """For an input's address, host and port. A relay's one input goes by the empty name."""
+    suffix = producer and f"_{producer.upper().replace('-', '_')}"
+    return tuple(f"IDAGO_{part}{suffix}" for part in ("INPUT", "HOST", "PORT"))

@@ -8,6 +8,8 @@ from idago_operator.api.service import ServiceSpec
 from idago_operator.api.status import ServiceStatus, TopologyStatus
 from idago_operator.api.topology import TopologySpec
 
+_SINGLE_CHILDREN = {"items", "additionalProperties"}
+
 
 def _column(name: str, kind: str, path: str, *, wide: bool = False) -> Json:
     return {"name": name, "type": kind, "jsonPath": path} | ({"priority": 1} if wide else {})
@@ -65,7 +67,11 @@ RESOURCES = SERVICE_DAG, CLUSTER_TOPOLOGY
 
 
 def crd(resource: Resource) -> Json:
-    parts = {"spec": structural(resource.spec), "status": _no_defaults(structural(resource.status))}
+    parts = {
+        "spec": _structural(resource.spec),
+        "status": _no_defaults(_structural(resource.status)),
+    }
+    text = {"type": "string"}
     version = {
         "name": VERSION,
         "served": True,
@@ -75,9 +81,7 @@ def crd(resource: Resource) -> Json:
             *resource.columns,
             _column("Age", "date", ".metadata.creationTimestamp"),
         ],
-        "schema": {
-            "openAPIV3Schema": _whole(resource, {"type": "string"}, {"type": "string"}, parts)
-        },
+        "schema": {"openAPIV3Schema": _whole(resource, text, text, parts)},
     }
     return {
         "apiVersion": "apiextensions.k8s.io/v1",
@@ -103,7 +107,7 @@ def crd(resource: Resource) -> Json:
 
 
 def editor_schema(resource: Resource) -> Json:
-    parts = {"spec": _closed(structural(resource.spec)), "status": {"type": "object"}}
+    parts = {"spec": _closed(_structural(resource.spec)), "status": {"type": "object"}}
     whole = _whole(resource, {"const": API_VERSION}, {"const": resource.kind}, parts)
     return {"$schema": "http://json-schema.org/draft-07/schema#", "title": resource.kind} | whole
 
@@ -122,7 +126,7 @@ def _whole(resource: Resource, api_version: Json, kind: Json, parts: Json) -> Js
     }
 
 
-def structural(model: type[Model]) -> Json:
+def _structural(model: type[Model]) -> Json:
     """Pydantic's schema as Kubernetes needs it: no references, no unions, no closed objects."""
     schema = model.model_json_schema()
     return _inline(schema, schema.get("$defs", {}))
@@ -163,9 +167,7 @@ def _closed(node: Json) -> Json:
 
 
 def _map_children(node: Json, change: Callable[[Json], Json]) -> Json:
-    changed: Json = {
-        key: change(node[key]) for key in ("items", "additionalProperties") if key in node
-    }
+    changed: Json = {key: change(node[key]) for key in node.keys() & _SINGLE_CHILDREN}
     if "properties" in node:
         changed["properties"] = {name: change(child) for name, child in node["properties"].items()}
     return node | changed

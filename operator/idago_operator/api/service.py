@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import Field, StringConstraints, WithJsonSchema
 
 from idago_operator.api.base import (
+    ADDRESS,
+    OPEN_OBJECT,
     DnsLabel,
     DnsName,
     Flag,
@@ -17,21 +19,24 @@ from idago_operator.api.base import (
     Spec,
     keyed_by,
 )
-from idago_operator.api.pods import PodTemplate
+from idago_operator.api.ids import ObjectId
+from idago_operator.api.template import PodTemplate
 from idago_operator.api.units import Bandwidth, Burstiness, Milliseconds, Priority
 
-ADDRESS = r"^([A-Za-z0-9]([-A-Za-z0-9.]*[A-Za-z0-9])?|\[[0-9A-Fa-f:.]+\]):[0-9]{1,5}$"
+WorkloadKind = Literal["Deployment", "StatefulSet"]
+WORKLOAD_KINDS: tuple[str, ...] = get_args(WorkloadKind)
 
-Passed = Annotated[
-    Json, WithJsonSchema({"type": "object", "x-kubernetes-preserve-unknown-fields": True})
-]
+Passed = Annotated[Json, WithJsonSchema(OPEN_OBJECT)]
 
 
 class WorkloadRef(Spec):
-    kind: Literal["Deployment", "StatefulSet"]
+    kind: WorkloadKind
     """The workload's kind."""
     name: DnsName
     """Its name, in the ServiceDAG's namespace."""
+
+    def id(self, namespace: str) -> ObjectId:
+        return ObjectId(self.kind, namespace, self.name)
 
 
 class Autoscaling(Spec):

@@ -74,6 +74,11 @@ class Pool(Spec):
         ),
     )
 
+    @property
+    def is_measured(self) -> bool:
+        """Its capacity is read from its Nodes."""
+        return self.capacity is None and self.block is None
+
 
 class Site(Spec):
     name: Name

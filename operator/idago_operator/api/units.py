@@ -63,19 +63,26 @@ def parse_bandwidth(value: object) -> float:
             bits = f"{8 * float(number):g}{prefix}bps"
             raise ValueError(f"{_shown(value)} looks like bytes; in bits a second it is {bits}")
         if prefix:
-            raise ValueError(
-                f"{_shown(value)} is not a bandwidth; did you mean {number}{prefix}bps?"
-            )
+            meant = f"{number}{prefix}bps"
+            raise ValueError(f"{_shown(value)} is not a bandwidth; did you mean {meant}?")
     raise ValueError(f"{_shown(value)} is not a bandwidth; write one like 80Mbps or 1.5Gbps")
 
 
 def to_planning_units(amounts: Mapping[str, float]) -> dict[str, float]:
-    return {name: x / 2**30 if name in _SIZES else x for name, x in amounts.items()}
+    return {name: amount / planning_unit(name) for name, amount in amounts.items()}
+
+
+def planning_unit(resource: str) -> float:
+    return 2**30 if resource in _SIZES else 1
 
 
 def show_amount(resource: str, amount: float) -> str:
     """An amount in planning units, as users would write it."""
     return f"{amount:.6g}{'Gi' if resource in _SIZES else ''}"
+
+
+def show_amounts(amounts: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {show_amount(name, amount)}" for name, amount in amounts.items())
 
 
 def _duration(units: Mapping[str, float], example: str) -> tuple[Any, Any]:
@@ -86,14 +93,13 @@ def _duration(units: Mapping[str, float], example: str) -> tuple[Any, Any]:
             return _in_range(float(match[1]) * units[match[2]], 0, 1e9)
         if _match(_NUMBER, str(value)):
             raise ValueError(f"{value} needs a unit, such as {value}{example}")
-        raise ValueError(
-            f"{_shown(value)} is not a duration; use {', '.join(units)}, as in 20{example}"
-        )
+        cure = f"use {', '.join(units)}, as in 20{example}"
+        raise ValueError(f"{_shown(value)} is not a duration; {cure}")
 
     return BeforeValidator(parse), _text(pattern)
 
 
-def number(least: float, most: float) -> tuple[Any, Any]:
+def _number(least: float, most: float) -> tuple[Any, Any]:
     """Annotations for a number, which may be quoted, as templating tools leave it."""
 
     def parse(value: object) -> float:
@@ -104,7 +110,7 @@ def number(least: float, most: float) -> tuple[Any, Any]:
     return BeforeValidator(parse), _number_or_text(_NUMBER, least, most)
 
 
-def integer(least: int, most: int) -> tuple[Any, Any]:
+def _integer(least: int, most: int) -> tuple[Any, Any]:
     """Annotations for a whole number, which may be quoted."""
 
     def parse(value: object) -> int:
@@ -122,9 +128,9 @@ def _is_number(value: object) -> bool:
 
 
 def _match(pattern: str, value: object) -> re.Match[str] | None:
-    return (
-        re.fullmatch(pattern, value) if isinstance(value, str) and len(value) <= _LENGTH else None
-    )
+    if isinstance(value, str) and len(value) <= _LENGTH:
+        return re.fullmatch(pattern, value)
+    return None
 
 
 def _in_range(value: Any, least: float, most: float) -> float:
@@ -152,9 +158,9 @@ def _number_or_text(pattern: str, least: float, most: float) -> WithJsonSchema:
 
 
 _LATENCY, _TIMEOUT = _duration(_MILLISECONDS, "ms"), _duration(_SECONDS, "s")
-_PRICE, _SHARE, _FACTOR = number(0, 1e12), number(0, 1), number(0, 1000)
-_BURSTINESS = number(1, 1000)
-_COUNT, _PRIORITY = integer(0, 1_000_000), integer(-1_000_000_000, 1_000_000_000)
+_PRICE, _SHARE, _FACTOR = _number(0, 1e12), _number(0, 1), _number(0, 1000)
+_BURSTINESS = _number(1, 1000)
+_COUNT, _PRIORITY = _integer(0, 1_000_000), _integer(-1_000_000_000, 1_000_000_000)
 
 Quantity = Annotated[float, BeforeValidator(parse_quantity), _number_or_text(_QUANTITY, 0, LARGEST)]
 Bandwidth = Annotated[float, BeforeValidator(parse_bandwidth), _text(_BANDWIDTH)]

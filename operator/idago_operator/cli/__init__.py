@@ -8,9 +8,8 @@ from typing import Annotated
 import typer
 
 from idago_operator.cli import check, compare, explain, init, operator, plan
-from idago_operator.cli.tables import plain
-from idago_operator.controller.errors import ApiError
-from idago_operator.files.manifests import BadInputError
+from idago_operator.cli.text import tell
+from idago_operator.errors import ApiError, BadInputError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -50,9 +49,9 @@ def main() -> None:
     try:
         app()
     except BadInputError as error:
-        print(plain(str(error)), file=sys.stderr)
+        tell(str(error))
         sys.exit(2)
     except ApiError as error:
         hint = "; are idago's CRDs installed?" if error.status == 404 else ""
-        print(plain(f"cannot use the cluster: {error}{hint}"), file=sys.stderr)
+        tell(f"cannot use the cluster: {error}{hint}")
         sys.exit(2)

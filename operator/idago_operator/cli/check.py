@@ -9,8 +9,10 @@ import typer
 from idago_operator.api.schemas import RESOURCES, editor_schema
 from idago_operator.cli import flags
 from idago_operator.cli.inputs import all_mistakes, from_files
+from idago_operator.cli.text import say
 from idago_operator.controller.survey import survey
-from idago_operator.files.manifests import BadInputError, read_manifests
+from idago_operator.errors import BadInputError
+from idago_operator.files.manifests import read_manifests
 
 VALIDATE_EXAMPLES = """Examples:
 
@@ -39,13 +41,9 @@ def validate(files: flags.Files = None, namespace: flags.Namespace = "default") 
         raise BadInputError(*mistakes)
     if not snapshot.topologies and not snapshot.services:
         raise BadInputError("the files hold no ClusterTopology and no ServiceDAG")
-    print(
-        f"Valid: {len(snapshot.topologies)} ClusterTopology, {len(snapshot.services)} ServiceDAG."
-    )
+    say(f"Valid: {len(snapshot.topologies)} ClusterTopology, {len(snapshot.services)} ServiceDAG.")
     for name in (name for name, home in surveys.items() if home.body is None):
-        print(
-            f"ClusterTopology {name} is not in the files, so its sites and pools were not checked."
-        )
+        say(f"ClusterTopology {name} is not in the files, so its sites and pools were not checked.")
 
 
 def schema(

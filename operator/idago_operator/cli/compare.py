@@ -3,18 +3,20 @@
 import json
 from dataclasses import replace
 from enum import StrEnum
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from idago import Result
+from idago.baselines import BASELINES, solve_baseline
 from idago_operator.api.base import Json
 from idago_operator.cli import flags
 from idago_operator.cli.inputs import load
-from idago_operator.cli.tables import money, say, table
 from idago_operator.cli.terminal import attended
-from idago_operator.planning.planner import Options
-from idago_operator.planning.problem import to_network, to_service
+from idago_operator.cli.text import money, say, table
+from idago_operator.planning.options import Options
+from idago_operator.planning.problem import to_problem
 
 EXAMPLES = """Example:
 
@@ -44,30 +46,16 @@ def compare(
     topology: flags.Topology = None,
 ) -> None:
     """Set idago's plan beside a greedy scheduler's and the paper's baselines."""
-    from idago.baselines import BASELINES, solve_baseline  # SciPy takes a while to import.
-
-    situation = load(files or [], namespace=namespace, topology=topology).situation
-    network = to_network(situation.topology, situation.pools)
-    requests = sorted(
-        (r for r in situation.requests if not r.recommends), key=lambda request: request.seniority
-    )
-    services = [to_service(r.key, r.wanted, situation.topology) for r in requests if r.wanted]
-    results: dict[str, Result] = {}
+    inputs = load(files or [], namespace=namespace, topology=topology)
+    network, services = to_problem(inputs.situation)
     with attended(Options(time_limit=time_limit, seed=seed)) as options:
         ours = options.solve(network, services)
-        for method in BASELINES:
-            results[method] = solve_baseline(
-                network,
-                services,
-                method,
-                time_limit=time_limit,
-                seed=seed,
-                interrupt=options.interrupt,
-            )
-        results |= {
-            "rounding": replace(options, algorithm="rounding").solve(network, services),
-            "idago": ours,
-        }
+        baseline = partial(
+            solve_baseline, time_limit=time_limit, seed=seed, interrupt=options.interrupt
+        )
+        results: dict[str, Result] = {name: baseline(network, services, name) for name in BASELINES}
+        results["rounding"] = replace(options, algorithm="rounding").solve(network, services)
+        results["idago"] = ours
     rows = [_row(method, result) for method, result in results.items()]
     if output is Output.JSON:
         print(json.dumps({"services": len(services), "methods": rows}, indent=1))
@@ -76,13 +64,12 @@ def compare(
 
 
 def _row(method: str, result: Result) -> Json:
+    worst = max((at.value for at in result.evaluation.latencies), default=0)
     return {
         "method": method,
         "cost": round(result.cost, 9),
         "admitted": len(result.placements),
-        "worstLatencyMs": round(
-            max((at.value for at in result.evaluation.latencies), default=0), 6
-        ),
+        "worstLatencyMs": round(worst, 6),
         "limitsExceeded": result.evaluation.violations,
         "seconds": round(result.seconds, 3),
         "stop": result.stop,
@@ -94,6 +81,7 @@ def _show(rows: list[Json], services: int) -> None:
 
     def cells(row: Json) -> list[str]:
         comparable = ours["cost"] and row["admitted"] == ours["admitted"]
+        remark = " (cut short)" if row["stop"] in ("time limit", "interrupted") else ""
         return [
             _TITLES[row["method"]],
             money(row["cost"]) if row["admitted"] else "-",
@@ -101,13 +89,9 @@ def _show(rows: list[Json], services: int) -> None:
             f"{row['admitted']} of {services}",
             f"{row['worstLatencyMs']:g}ms" if row["admitted"] else "-",
             str(row["limitsExceeded"]),
-            f"{row['seconds']:.1f} s"
-            + " (cut short)" * (row["stop"] in ("time limit", "interrupted")),
+            f"{row['seconds']:.1f} s{remark}",
         ]
 
-    table(
-        ["METHOD", "COST", "OVER IDAGO", "ADMITTED", "WORST LATENCY", "LIMITS EXCEEDED", "TIME"],
-        map(cells, rows),
-        "",
-    )
+    titles = "METHOD", "COST", "OVER IDAGO", "ADMITTED", "WORST LATENCY", "LIMITS EXCEEDED", "TIME"
+    table(titles, map(cells, rows))
     say("\nCosts are hourly, and leave out relays.")

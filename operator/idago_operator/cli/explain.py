@@ -7,14 +7,18 @@ import typer
 from idago_operator.api.faults import unknown
 from idago_operator.cli import flags
 from idago_operator.cli.inputs import Inputs, load
-from idago_operator.cli.tables import money, say, table
 from idago_operator.cli.terminal import attended
-from idago_operator.files.manifests import BadInputError
-from idago_operator.planning import planner, questions
+from idago_operator.cli.text import money, say, table
+from idago_operator.errors import BadInputError
+from idago_operator.planning import planner
 from idago_operator.planning.admission import Admission
-from idago_operator.planning.planner import Options, Outcome
+from idago_operator.planning.options import Options
+from idago_operator.planning.planner import Outcome
 from idago_operator.planning.problem import to_service
 from idago_operator.planning.request import Request
+from idago_operator.questions.bottlenecks import FULL, bottlenecks
+from idago_operator.questions.cures import what_would_admit
+from idago_operator.questions.places import why_not
 
 EXAMPLES = """Examples:
 
@@ -50,14 +54,13 @@ def explain(
     )
     asked = _select(inputs, service, function)
     site, pool = _place(inputs, at) if at else ("", None)
-    with attended(
-        Options(time_limit=time_limit, seed=seed, keep_running=previous is not None)
-    ) as options:
+    options = Options(time_limit=time_limit, seed=seed, keep_running=previous is not None)
+    with attended(options) as options:
         outcome, admission = planner.plan(inputs.situation, options)
         for request in asked:
             runs = outcome.decisions[request.key].runs == "wanted"
             if function and runs:
-                say(questions.why_not(admission, request.key, function, site, pool, options))
+                say(why_not(admission, request.key, function, site, pool, options))
             elif not runs:
                 _explain_absence(inputs, outcome, admission, request, options)
             elif service:
@@ -79,9 +82,8 @@ def _select(inputs: Inputs, name: str | None, function: str | None) -> list[Requ
         raise BadInputError(f"--function: {unknown('function', function, known)}")
     if len(having) > 1:
         some = ", ".join(str(request.key) for request in having[:5])
-        raise BadInputError(
-            f"{len(having)} services have a function {function}; choose with --service: {some}"
-        )
+        cure = f"choose with --service: {some}"
+        raise BadInputError(f"{len(having)} services have a function {function}; {cure}")
     return having
 
 
@@ -105,23 +107,18 @@ def _explain_absence(
         say(f"{request.key} has an invalid spec; see its Planned condition.")
     else:
         say(f"{request.key} is not admitted: {planner.reason(decision.rejection)}", "bold")
-        service = to_service(
-            request.key, request.wanted, inputs.situation.topology, request.avoided
-        )
-        cures = questions.what_would_admit(admission, service, options)
-        say(
-            "  Any one of these would admit it:"
-            if cures
-            else "  No change of limits, capacity or priority was found to admit it."
-        )
-        for cure in cures:
-            say(f"  - {cure}")
+        service = to_service(request, request.wanted, inputs.situation.topology)
+        cures = what_would_admit(admission, service, options)
+        if cures:
+            say("\n  - ".join(["  Any one of these would admit it:", *cures]))
+        else:
+            say("  No change of limits, capacity or priority was found to admit it.")
     say()
 
 
 def _show_bottlenecks(admission: Admission, options: Options) -> None:
-    if found := questions.bottlenecks(admission, options):
+    if found := bottlenecks(admission, options):
         rows = ([b.name, f"{b.fullness:.0%}", money(b.saving), b.change] for b in found)
-        table(["FULL POOL OR LINK", "FULL", "HOURLY SAVING", "IF YOU"], rows, "")
+        table(["FULL POOL OR LINK", "FULL", "HOURLY SAVING", "IF YOU"], rows)
     else:
-        say(f"No pool or link is {questions.FULL:.0%} full.")
+        say(f"No pool or link is {FULL:.0%} full.")

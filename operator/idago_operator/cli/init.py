@@ -10,10 +10,10 @@ from typing import Annotated
 import typer
 
 from idago_operator.api.base import API_VERSION, DNS_NAME, Json
+from idago_operator.api.faults import CURES
 from idago_operator.api.topology import ZONE
-from idago_operator.controller.nodes import allocatable
-from idago_operator.controller.snapshot import node_facts
-from idago_operator.files.manifests import BadInputError
+from idago_operator.controller.nodes import Node
+from idago_operator.errors import BadInputError
 
 EXAMPLES = """Example:
 
@@ -38,42 +38,38 @@ def init(
     ] = INSTANCE_TYPE,
 ) -> None:
     """Draft a ClusterTopology from the cluster's Nodes, marking what you must fill in."""
-    from idago_operator.controller.api import Api  # The client takes a while to import.
+    from idago_operator.controller.client import Client  # The client takes a while to import.
 
     if not re.fullmatch(DNS_NAME, name):
-        raise BadInputError(
-            f"--name: {name!r} is not valid; use lower-case letters, digits, '-' and '.'"
-        )
-    nodes = [node_facts(node) for node in Api(attempts=2).list("Node")]
-    print("\n".join(draft(nodes, name, site_label, pool_label)))
+        raise BadInputError(f"--name: {name!r} is not valid; {CURES[DNS_NAME]}")
+    nodes = [Node.of(node) for node in Client(attempts=2).list("Node")]
+    print("\n".join(_draft(nodes, name, site_label, pool_label)))
 
 
-def draft(nodes: Sequence[Json], name: str, site_label: str, pool_label: str) -> Iterator[str]:
+def _draft(nodes: Sequence[Node], name: str, site_label: str, pool_label: str) -> Iterator[str]:
     """Lines of YAML. Values are written as JSON, so that a zone called `no` stays text."""
-    sites: dict[str, list[Json]] = defaultdict(list)
+    sites: dict[str, list[Node]] = defaultdict(list)
     for node in nodes:
-        sites[node["labels"].get(site_label, "")].append(node)
+        sites[node.labels.get(site_label, "")].append(node)
     if unplaced := sites.pop("", []):
-        some = ", ".join(node["name"] for node in unplaced[:10])
+        some = ", ".join(node.name for node in unplaced[:10])
         yield f"# Left out, for want of the label {json.dumps(site_label)}: {some}"
     if not sites:
-        raise BadInputError(
-            f"no Node has the label {site_label}; label them, or name another with --site-label"
-        )
+        cure = "label them, or name another with --site-label"
+        raise BadInputError(f"no Node has the label {site_label}; {cure}")
     yield f"# Complete every line marked {MARK}. Capacities are read from the Nodes."
-    yield from (
-        f"apiVersion: {API_VERSION}",
-        "kind: ClusterTopology",
-        f"metadata: {{name: {json.dumps(name)}}}",
-    )
-    yield from ("spec:", "  sites:")
+    yield f"apiVersion: {API_VERSION}\nkind: ClusterTopology"
+    yield f"metadata: {{name: {json.dumps(name)}}}\nspec:\n  sites:"
     for site, members in sorted(sites.items()):
         yield f"    - name: {json.dumps(site)}"
         if site_label != ZONE:
             yield f"      nodeSelector: {json.dumps({site_label: site})}"
         yield "      pools:"
         yield from _pools(members, pool_label)
-    names = sorted(sites)
+    yield from _links(sorted(sites))
+
+
+def _links(names: Sequence[str]) -> Iterator[str]:
     if len(names) > 1:
         yield f"  links:  # {MARK}: keep the links that exist, and add those that are missing"
     for one, other in combinations(names, 2) if len(names) <= _MESH else pairwise(names):
@@ -82,38 +78,32 @@ def draft(nodes: Sequence[Json], name: str, site_label: str, pool_label: str) ->
         yield f"    - {{{ends}, {guesses}}}  # {MARK}: all three are guesses"
 
 
-def _pools(nodes: Sequence[Json], label: str) -> Iterator[str]:
-    pools: dict[str, list[Json]] = defaultdict(list)
+def _pools(nodes: Sequence[Node], label: str) -> Iterator[str]:
+    pools: dict[str, list[Node]] = defaultdict(list)
     # A pool with no selector would overlap the others, so one unlabelled Node makes it one pool.
-    labelled = all(node["labels"].get(label) for node in nodes)
+    labelled = all(node.labels.get(label) for node in nodes)
     for node in nodes:
-        pools[node["labels"][label] if labelled else "general"].append(node)
+        pools[node.labels[label] if labelled else "general"].append(node)
     for pool, members in sorted(pools.items()):
-        size = allocatable(members[0])
-        devices = sorted({r for node in members for r in allocatable(node) if "/" in r})
-        shown = ", ".join(
-            f"{size.get(r, 0):g} {word}"
-            for r, word in [
-                ("cpu", "cores"),
-                ("memory", "GiB"),
-                *zip(devices, devices, strict=True),
-            ]
-        )
+        size = members[0].allocatable
+        devices = sorted({r for node in members for r in node.allocatable if "/" in r})
+        words = {"cpu": "cores", "memory": "GiB"} | {device: device for device in devices}
+        shown = ", ".join(f"{size.get(resource, 0):g} {word}" for resource, word in words.items())
         yield f"        - name: {json.dumps(pool)}  # {len(members)} x ({shown})"
         if labelled:
             yield f"          nodeSelector: {json.dumps({label: pool})}"
         if tolerations := _tolerations(members):
             yield f"          tolerations: {json.dumps(tolerations)}"
-        prices = json.dumps(dict.fromkeys(["cpu", "memory", *devices], 0))
+        prices = json.dumps(dict.fromkeys(words, 0))
         yield f"          prices: {prices}  # {MARK}: hourly, per core, GiB or device"
 
 
-def _tolerations(nodes: Sequence[Json]) -> list[Json]:
+def _tolerations(nodes: Sequence[Node]) -> list[Json]:
     """For the taints that mark a kind of Node, and not its state or the control plane."""
     taints = {
         (taint["key"], taint["effect"])
         for node in nodes
-        for taint in node["taints"]
-        if taint["effect"] != "PreferNoSchedule" and not taint["key"].startswith(_NOT_FOR_WORKLOADS)
+        for taint in node.taints
+        if not taint["key"].startswith(_NOT_FOR_WORKLOADS)
     }
     return [{"key": key, "operator": "Exists", "effect": effect} for key, effect in sorted(taints)]

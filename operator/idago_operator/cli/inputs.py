@@ -1,16 +1,18 @@
 """From the command line's files, and perhaps a cluster, to the survey of one topology."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from idago_operator.api.base import Json, without_nulls
 from idago_operator.api.faults import Fault, unknown
-from idago_operator.api.status import Plan
+from idago_operator.api.ids import Key, ObjectId
+from idago_operator.api.plan import Plan, ServicePlan
+from idago_operator.api.service import WORKLOAD_KINDS
 from idago_operator.controller.snapshot import Snapshot, take_snapshot
 from idago_operator.controller.survey import Survey, survey
-from idago_operator.files.manifests import BadInputError, Manifests, read_manifests, read_plan
-from idago_operator.planning.request import Key, Situation
-from idago_operator.workloads.live import ObjectId
+from idago_operator.errors import BadInputError
+from idago_operator.files.manifests import Manifests, read_manifests, read_plan
+from idago_operator.planning.request import Situation
 
 
 @dataclass(frozen=True)
@@ -18,9 +20,9 @@ class Inputs:
     snapshot: Snapshot
     home: Survey
     situation: Situation
-    named: set[Key]
-    """The services that the user asked about: those in the files, or with none there, all."""
-    previous: Plan | None = None
+    cost_before: float
+    before: Mapping[Key, ServicePlan]
+    """What runs, or what the earlier plan placed."""
 
 
 def load(
@@ -40,9 +42,9 @@ def load(
     manifests = read_manifests(paths, namespace)
     files = snapshot = from_files(manifests)
     if cluster:
-        from idago_operator.controller.api import Api  # The client takes a while to import.
+        from idago_operator.controller.client import Client  # The client takes a while to import.
 
-        snapshot = take_snapshot(Api(attempts=2), files)
+        snapshot = take_snapshot(Client(attempts=2), files)
     surveys = survey(snapshot)
     mistakes = all_mistakes(manifests, surveys)
     if not cluster:
@@ -50,9 +52,10 @@ def load(
     if mistakes:
         raise BadInputError(*mistakes)
     home = _choose(surveys, topology, set(files.services))
-    named = {m.key for m in home.members if m.key in files.services or not files.services}
-    before = read_plan(previous) if previous else None
-    return Inputs(snapshot, home, _resume(home.situation, before), named, before)
+    if previous:
+        return _resume(snapshot, home, read_plan(previous))
+    running = {m.key: m.request.running for m in home.members if m.request.running}
+    return Inputs(snapshot, home, home.situation, home.status.cost, running)
 
 
 def from_files(manifests: Manifests) -> Snapshot:
@@ -62,11 +65,11 @@ def from_files(manifests: Manifests) -> Snapshot:
         metadata = {field: value for field, value in body["metadata"].items() if field != "uid"}
         return {"kind": body["kind"], "metadata": metadata, "spec": body.get("spec")}
 
-    workloads = [*manifests.of_kind("Deployment"), *manifests.of_kind("StatefulSet")]
+    workloads = manifests.of_kind(*WORKLOAD_KINDS)
     return Snapshot(
-        topologies={m.key[2]: bare(m.body) for m in manifests.of_kind("ClusterTopology")},
+        topologies={m.id.name: bare(m.body) for m in manifests.of_kind("ClusterTopology")},
         services={Key.of(m.body): bare(m.body) for m in manifests.of_kind("ServiceDAG")},
-        workloads={ObjectId.of(m.body): without_nulls(m.body) for m in workloads},
+        workloads={m.id: without_nulls(m.body) for m in workloads},
     )
 
 
@@ -74,33 +77,27 @@ def all_mistakes(
     manifests: Manifests, surveys: dict[str, Survey], *, alone: bool = False
 ) -> list[str]:
     """Those in the files. With `alone`, a service may name a topology that is not there."""
-    faults: dict[tuple[str, str, str], Sequence[Fault]] = {}
+    faults: dict[ObjectId, Sequence[Fault]] = {}
+    # A topology that could not be read is reported once, and not by each of its services.
+    excused = "TopologyNotFound" if alone or manifests.mistakes else None
     for home in surveys.values():
-        faults["ClusterTopology", "", home.name] = home.faults
-        # A topology that could not be read is reported once, and not by each of its services.
-        excused = home.body is None and (alone or bool(manifests.mistakes))
+        faults[ObjectId("ClusterTopology", "", home.name)] = home.faults
         for member in home.members:
-            mine = [
-                f
-                for f in member.faults
-                if not (excused and f.message.startswith("unknown ClusterTopology"))
-            ]
-            faults["ServiceDAG", *member.key] = mine
-    found = [
-        m.mistake(fault) for key, m in manifests.found.items() for fault in faults.get(key, ())
-    ]
+            mine = [fault for fault in member.faults if fault.reason != excused]
+            faults[ObjectId("ServiceDAG", *member.key)] = mine
+    found = [m.describe(fault) for at, m in manifests.found.items() for fault in faults.get(at, ())]
     return manifests.mistakes + found
 
 
 def _missing_capacities(manifests: Manifests, surveys: dict[str, Survey]) -> list[str]:
     message = "its capacity would be read from Nodes; plan with --cluster, or give it a capacity"
     return [
-        manifest.mistake(Fault(("spec", "sites", index, "pools", position), message))
+        manifest.describe(Fault(("spec", "sites", index, "pools", position), message))
         for manifest in manifests.of_kind("ClusterTopology")
-        if (spec := surveys[manifest.key[2]].topology)
+        if (spec := surveys[manifest.id.name].topology)
         for index, site in enumerate(spec.sites)
         for position, pool in enumerate(site.pools)
-        if pool.capacity is None and pool.block is None
+        if pool.is_measured
     ]
 
 
@@ -113,23 +110,18 @@ def _choose(surveys: dict[str, Survey], name: str | None, in_files: set[Key]) ->
     if name is not None and name not in homes:
         raise BadInputError(f"--topology: {unknown('ClusterTopology', name, homes)}")
     if name is None and len(options) > 1:
-        raise BadInputError(
-            f"a plan is for one topology; choose with --topology: {', '.join(homes)}"
-        )
+        known = ", ".join(homes)
+        raise BadInputError(f"a plan is for one topology; choose with --topology: {known}")
     home = options[0] if name is None else homes[name]
     if home.topology is None:
-        raise BadInputError(
-            *(f"ClusterTopology {home.name} in the cluster: {f}" for f in home.faults)
-        )
+        where = f"ClusterTopology {home.name} in the cluster"
+        raise BadInputError(*(f"{where}: {fault}" for fault in home.faults))
     return home
 
 
-def _resume(situation: Situation, previous: Plan | None) -> Situation:
+def _resume(snapshot: Snapshot, home: Survey, previous: Plan) -> Inputs:
     """Take a saved plan for what runs."""
-    if previous is None:
-        return situation
-    running = {Key(s.namespace, s.name): s.plan() for s in previous.services if s.admitted}
-    requests = [
-        replace(request, running=running.get(request.key)) for request in situation.requests
-    ]
-    return replace(situation, requests=requests, freezes=False)
+    running = {service.key: service.plan() for service in previous.services if service.admitted}
+    requests = [replace(m.request, running=running.get(m.key)) for m in home.members]
+    situation = replace(home.situation, requests=requests, freezes=False)
+    return Inputs(snapshot, home, situation, previous.cost, running)

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from idago_operator.cli import flags
-from idago_operator.files.manifests import BadInputError
-from idago_operator.planning.planner import Options
+from idago_operator.errors import BadInputError
+from idago_operator.planning.options import Options
 
 EXAMPLES = """Example:
 
@@ -62,7 +62,5 @@ def operator(
     try:
         Operator(settings).run()
     except OSError as error:
-        ports = f"{bind_address}, ports {metrics_port} and {health_port}"
-        raise BadInputError(
-            f"cannot listen on {ports}: {error.strerror}; choose other ports"
-        ) from None
+        fault = f"cannot listen on {bind_address}, ports {metrics_port} and {health_port}"
+        raise BadInputError(f"{fault}: {error.strerror}; choose other ports") from None

@@ -2,9 +2,9 @@
 
 from idago import Result
 from idago_operator.api.base import Json
-from idago_operator.api.status import Plan, PlannedService, ServicePlan
+from idago_operator.api.faults import summary
+from idago_operator.api.plan import Plan, PlannedService, ServicePlan
 from idago_operator.cli.inputs import Inputs
-from idago_operator.controller.scene import scaled_by_others
 from idago_operator.controller.survey import Member
 from idago_operator.planning.planner import Decision, Outcome, reason
 from idago_operator.planning.records import finite
@@ -19,9 +19,8 @@ def to_plan(inputs: Inputs, outcome: Outcome, result: Result) -> Plan:
         if member.request.recommends:
             recommendations.append(_entry(member, decision, decision.recommendation))
         else:
-            services.append(
-                _entry(member, decision, decision.plan if decision.runs == "wanted" else None)
-            )
+            plan = decision.plan if decision.runs == "wanted" else None
+            services.append(_entry(member, decision, plan))
     return Plan(
         **outcome.totals.total_fields(),
         seconds=round(outcome.seconds, 3),
@@ -34,7 +33,7 @@ def to_plan(inputs: Inputs, outcome: Outcome, result: Result) -> Plan:
 
 
 def _entry(member: Member, decision: Decision, plan: ServicePlan | None) -> PlannedService:
-    why = reason(decision.rejection) if decision.rejection else "; ".join(map(str, member.faults))
+    why = reason(decision.rejection) if decision.rejection else summary(member.faults)
     return PlannedService(
         **(plan or ServicePlan()).plan_fields(),
         namespace=member.key.namespace,
@@ -49,19 +48,16 @@ def to_manifests(inputs: Inputs, outcome: Outcome) -> list[Json]:
     """Owner references need the ServiceDAG's UID, so only a plan against a cluster has them."""
     snapshot, topology = inputs.snapshot, inputs.situation.topology
     running = [
-        Running(member.key, member.body["metadata"].get("uid"), decision.version, decision.plan)
+        Running(member.key, member.uid, decision.version, decision.plan)
         for member in inputs.home.members
         if (decision := outcome.decisions[member.key]).plan
     ]
     manifests = []
-    for target in targets(running, topology, snapshot.workloads, scaled_by_others(snapshot)):
+    for target in targets(running, topology, snapshot.workloads, snapshot.scaled_by_others):
         if target.course is None:
             manifests.append(target.stamped(target.body))
         elif patch := steering.steer(snapshot.workloads[target.id], target.course, topology):
-            metadata = {"name": target.id.name, "namespace": target.id.namespace} | patch[
-                "metadata"
-            ]
-            manifests.append(
-                {"apiVersion": "apps/v1", "kind": target.id.kind} | patch | {"metadata": metadata}
-            )
+            kind, namespace, name = target.id
+            named = {"name": name, "namespace": namespace} | patch["metadata"]
+            manifests.append({"apiVersion": "apps/v1", "kind": kind} | patch | {"metadata": named})
     return manifests

@@ -8,15 +8,20 @@ from typing import Annotated
 
 import typer
 
-from idago_operator.cli import flags, tables
+from idago_operator.api.base import Json
+from idago_operator.api.plan import Plan
+from idago_operator.cli import flags
+from idago_operator.cli.changes import describe_changes
 from idago_operator.cli.inputs import Inputs, load
 from idago_operator.cli.outputs import to_manifests, to_plan
 from idago_operator.cli.rounding import parse_condition, report_rounding, show_rounding
+from idago_operator.cli.tables import show_plan
 from idago_operator.cli.terminal import attended
-from idago_operator.files.documents import to_yaml
-from idago_operator.files.manifests import BadInputError
+from idago_operator.cli.text import say, tell
+from idago_operator.errors import BadInputError
+from idago_operator.files.dialect import to_yaml
 from idago_operator.planning import planner
-from idago_operator.planning.request import Key
+from idago_operator.planning.options import Options
 
 EXAMPLES = """Examples:
 
@@ -80,14 +85,14 @@ def plan(
     ] = "least-violation",
 ) -> None:
     """Plan where each function runs, and prove how near the optimum that is."""
-    options = planner.Options(
-        algorithm.value,
-        time_limit,
-        seed,
-        iterations,
-        threads,
-        tries,
-        parse_condition(condition),
+    options = Options(
+        algorithm=algorithm.value,
+        time_limit=time_limit,
+        seed=seed,
+        iterations=iterations,
+        threads=threads,
+        tries=tries,
+        condition=parse_condition(condition),
         keep_running=previous is not None,
     )
     inputs = load(
@@ -98,45 +103,34 @@ def plan(
         rounding = report_rounding(admission, options)
     document = to_plan(inputs, outcome, admission.result)
 
-    if output is Output.TABLE:
-        tables.show_plan(document)
-        if rounding:
-            show_rounding(rounding)
-    elif output is Output.MANIFESTS:
+    left_out = [s for s in (*document.services, *document.recommendations) if not s.admitted]
+    if output is Output.MANIFESTS:
         sys.stdout.write(to_yaml(*to_manifests(inputs, outcome)))
     else:
-        data = document.to_json(nulls=True) | ({"rounding": rounding} if rounding else {})
-        sys.stdout.write(
-            json.dumps(data, indent=1) + "\n" if output is Output.JSON else to_yaml(data)
-        )
-
-    aside = sys.stdout if output is Output.TABLE else sys.stderr
+        _show(document, rounding, output)
     if cluster or previous:
-        print("\n" + _changes(inputs, outcome), file=aside)
-    left_out = [s for s in (*document.services, *document.recommendations) if not s.admitted]
-    for service in left_out if output is not Output.TABLE else ():
-        print(
-            tables.plain(f"{service.namespace}/{service.name} is not admitted: {service.reason}"),
-            file=sys.stderr,
-        )
+        (say if output is Output.TABLE else tell)(f"\n{describe_changes(inputs, outcome)}")
+    for service in () if output is Output.TABLE else left_out:
+        tell(f"{service.key} is not admitted: {service.reason}")
     if report:
-        from idago_operator.report.page import render
-
-        try:
-            report.write_text(render(document, inputs.situation), encoding="utf-8")
-        except OSError as error:
-            raise BadInputError(f"--report: {report} cannot be written: {error.strerror}") from None
+        _write_report(report, document, inputs)
     raise typer.Exit(1 if left_out else 0)
 
 
-def _changes(inputs: Inputs, outcome: planner.Outcome) -> str:
-    if inputs.previous:
-        before = {
-            Key(s.namespace, s.name): s.plan() for s in inputs.previous.services if s.admitted
-        }
-    else:
-        before = {r.key: r.running for r in inputs.situation.requests if r.running}
-    after = {key: decision.plan for key, decision in outcome.decisions.items() if decision.plan}
-    return tables.describe_changes(
-        before, after, (inputs.previous or inputs.home.status).cost, outcome.totals.cost
-    )
+def _show(document: Plan, rounding: Json | None, output: Output) -> None:
+    if output is Output.TABLE:
+        show_plan(document)
+        if rounding:
+            show_rounding(rounding)
+        return
+    data = document.to_json(nulls=True) | ({"rounding": rounding} if rounding else {})
+    sys.stdout.write(json.dumps(data, indent=1) + "\n" if output is Output.JSON else to_yaml(data))
+
+
+def _write_report(file: Path, document: Plan, inputs: Inputs) -> None:
+    from idago_operator.report.page import render  # networkx takes a while to import.
+
+    try:
+        file.write_text(render(document, inputs.situation), encoding="utf-8")
+    except OSError as error:
+        raise BadInputError(f"--report: {file} cannot be written: {error.strerror}") from None

@@ -13,7 +13,8 @@ from rich.console import Console
 from idago import Progress
 from idago.clock import on_compile
 from idago.result import gap
-from idago_operator.planning.planner import Options
+from idago_operator.cli.text import tell
+from idago_operator.planning.options import Options
 
 
 @contextmanager
@@ -27,21 +28,17 @@ def attended(options: Options) -> Iterator[Options]:
 
     @cache
     def announce_compiling() -> None:
-        print(
-            "Compiling the kernels for large problems, once. This takes about a minute.",
-            file=sys.stderr,
-        )
+        tell("Compiling the kernels for large problems, once. This takes about a minute.")
 
     before = signal.signal(signal.SIGINT, on_signal)
     on_compile.append(announce_compiling)
+    options = replace(options, interrupt=interrupt)
     try:
         if sys.stderr.isatty():
             with Console(stderr=True).status("planning") as status:
-                yield replace(
-                    options, interrupt=interrupt, on_progress=lambda p: status.update(_line(p))
-                )
+                yield replace(options, on_progress=lambda progress: status.update(_line(progress)))
         else:
-            yield replace(options, interrupt=interrupt)
+            yield options
     finally:
         on_compile.remove(announce_compiling)
         signal.signal(signal.SIGINT, before)
@@ -49,10 +46,7 @@ def attended(options: Options) -> Iterator[Options]:
 
 def _line(progress: Progress) -> str:
     found = "no plan yet" if progress.cost is None else f"cost {progress.cost:.4f}"
-    proven = (
-        f"  gap {gap(progress.cost, progress.lower_bound):.2%}"
-        if progress.cost and progress.lower_bound
-        else ""
-    )
-    bound = f"bound {progress.lower_bound:.4f}{proven}"
+    bound = f"bound {progress.lower_bound:.4f}"
+    if progress.cost and progress.lower_bound:
+        bound += f"  gap {gap(progress.cost, progress.lower_bound):.2%}"
     return f"{progress.seconds:5.1f} s  {found}  {bound}  (Ctrl-C takes this plan)"

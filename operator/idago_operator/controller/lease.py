@@ -1,6 +1,7 @@
 """Leader election through a Lease, by the rules that client-go follows."""
 
 import logging
+import math
 import socket
 import threading
 import time
@@ -8,19 +9,22 @@ import uuid
 from datetime import UTC, datetime
 
 from idago_operator.api.base import Json
-from idago_operator.controller.api import Api
-from idago_operator.controller.errors import ApiError
-from idago_operator.workloads.live import ObjectId
+from idago_operator.api.ids import ObjectId
+from idago_operator.controller.client import Client
+from idago_operator.errors import ApiError
+from idago_operator.workloads.objects import with_spec
 
 log = logging.getLogger(__name__)
 
 
 class Election:
     def __init__(self, namespace: str, name: str, duration: int) -> None:
-        self._api = Api(timeout=duration / 3, attempts=1)
+        self._client = Client(timeout=duration / 3, attempts=1)
         self._id, self._duration = ObjectId("Lease", namespace, name), duration
         self._identity = f"{socket.gethostname()}_{uuid.uuid4().hex[:8]}"
-        self._renewed = self.answered = -float("inf")
+        self._renewed = -math.inf
+        self.answered = False
+        """The API server has let it contend at least once."""
         self._seen: tuple[str, float] = "", 0.0
 
     @property
@@ -33,7 +37,7 @@ class Election:
             led = self.leads
             try:
                 self._contend()
-                self.answered = time.monotonic()
+                self.answered = True
             except ApiError as error:
                 log.warning("could not read or renew the Lease: %s", error)
             if self.leads and not led:
@@ -42,28 +46,25 @@ class Election:
 
     def resign(self) -> None:
         """Lets the next replica in at once."""
-        led, self._renewed = self.leads, -float("inf")
+        led, self._renewed = self.leads, -math.inf
         try:
-            if (
-                led
-                and (lease := self._api.get(self._id))
-                and lease["spec"].get("holderIdentity") == self._identity
-            ):
-                self._api.update(lease | {"spec": lease["spec"] | {"holderIdentity": ""}})
+            lease = self._client.get(self._id) if led else None
+            if lease and lease["spec"].get("holderIdentity") == self._identity:
+                self._client.update(with_spec(lease, holderIdentity=""))
         except ApiError as error:
             log.warning("could not give up the Lease: %s", error)
 
     def _contend(self) -> None:
         started = time.monotonic()
-        lease = self._api.get(self._id)
+        lease = self._client.get(self._id)
         if lease is None:
             metadata = {"name": self._id.name, "namespace": self._id.namespace}
             head = {"apiVersion": "coordination.k8s.io/v1", "kind": "Lease", "metadata": metadata}
-            self._api.create(head | {"spec": self._claim({})})
+            self._client.create(head | {"spec": self._claim({})})
         elif self._is_open(lease):
-            self._api.update(lease | {"spec": self._claim(lease.get("spec", {}))})
+            self._client.update(lease | {"spec": self._claim(lease.get("spec", {}))})
         else:
-            self._renewed = -float("inf")
+            self._renewed = -math.inf
             return
         self._renewed = started
 

@@ -20,9 +20,8 @@ class _JsonFormatter(logging.Formatter):
 
 def set_up_logs(*, as_json: bool) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(
-        _JsonFormatter() if as_json else logging.Formatter("%(asctime)s %(levelname)s %(message)s")
-    )
+    as_text = logging.Formatter("%(asctime)s %(levelname)s %(message)s")
+    handler.setFormatter(_JsonFormatter() if as_json else as_text)
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     logging.captureWarnings(True)
     # It would warn that it leaves signals to us, which is what we want.

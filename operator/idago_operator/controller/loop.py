@@ -10,9 +10,8 @@ from datetime import UTC, datetime
 
 from prometheus_client import start_http_server
 
-from idago_operator.controller.api import Api
 from idago_operator.controller.bell import Bell
-from idago_operator.controller.errors import ApiError
+from idago_operator.controller.client import Client
 from idago_operator.controller.health import serve_health
 from idago_operator.controller.lease import Election
 from idago_operator.controller.metrics import Metrics
@@ -20,7 +19,8 @@ from idago_operator.controller.reconcile import Reconciler
 from idago_operator.controller.watch import Watcher
 from idago_operator.controller.worker import Worker
 from idago_operator.controller.writer import NotLeaderError, Writer
-from idago_operator.planning.planner import Options
+from idago_operator.errors import ApiError
+from idago_operator.planning.options import Options
 
 log = logging.getLogger(__name__)
 
@@ -44,10 +44,10 @@ class Operator:
         self._heartbeat, self._passed = time.monotonic(), False
         self._metrics = Metrics()
         self._election = Election(*settings.lease) if settings.lease else None
-        api = Api(on_answer=self._beat)
+        client = Client(on_answer=self._beat)
         self._worker = Worker(settings.options, self._still_working)
-        self._writer = Writer(api, self._leads)
-        self._reconciler = Reconciler(api, self._writer, self._worker.solve, self._metrics)
+        self._writer = Writer(client, self._leads)
+        self._reconciler = Reconciler(client, self._writer, self._worker.solve, self._metrics)
         self._threads: list[threading.Thread] = []
 
     def run(self) -> None:
@@ -133,15 +133,11 @@ class Operator:
     def _unhealthy(self) -> str | None:
         if dead := [thread.name for thread in self._threads if not thread.is_alive()]:
             return f"the {dead[0]} thread is dead"
-        silent = time.monotonic() - self._heartbeat
-        return (
-            f"the loop has been stuck for {silent:.0f} s"
-            if silent > self._settings.stuck_after
-            else None
-        )
+        if (silent := time.monotonic() - self._heartbeat) > self._settings.stuck_after:
+            return f"the loop has been stuck for {silent:.0f} s"
+        return None
 
     def _unready(self) -> str | None:
-        standing_by = self._election and not self._leads() and self._election.answered > 0
-        return self._unhealthy() or (
-            None if self._passed or standing_by else "no pass has ended yet"
-        )
+        standing_by = self._election and self._election.answered and not self._leads()
+        starting = None if self._passed or standing_by else "no pass has ended yet"
+        return self._unhealthy() or starting

@@ -4,16 +4,17 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from idago import PoolId
+from idago_operator.api.ids import Key, ObjectId
 from idago_operator.api.status import ServiceStatus
 from idago_operator.api.topology import TopologySpec
 from idago_operator.controller.snapshot import Snapshot
 from idago_operator.controller.survey import Member, Survey
-from idago_operator.planning.footprint import Loads, add, pool_loads
+from idago_operator.planning.loads import Loads, add, pool_loads
 from idago_operator.planning.problem import to_network
-from idago_operator.planning.request import Key, Version
+from idago_operator.planning.request import PoolState, Version
 from idago_operator.workloads import live
-from idago_operator.workloads.live import ObjectId
-from idago_operator.workloads.rollout import Delay, Scene
+from idago_operator.workloads.readiness import Delay, not_ready
+from idago_operator.workloads.rollout import Scene
 from idago_operator.workloads.wanted import Running, targets
 
 
@@ -27,21 +28,19 @@ def set_scene(home: Survey, statuses: Mapping[Key, ServiceStatus], snapshot: Sna
         for at in member.objects:
             owned[at].append(member.key)
     # With no record of a plan, as after a restore from backup, nothing says that it was displaced.
-    idle = [m for m in members if not statuses[m.key].applied_spec]
-    stopped = {m.key for m in idle if statuses[m.key].displaced}
-    frozen = {service.key for service in running if not service.version} | {
-        m.key for m in idle
-    } - stopped
+    idle = {member.key for member in members if not statuses[member.key].applied_spec}
+    stopped = {key for key in idle if statuses[key].displaced}
+    frozen = {service.key for service in running if not service.version} | (idle - stopped)
     return Scene(
         topology=topology,
         priority={member.key: member.request.priority for member in members},
-        targets=targets(running, topology, snapshot.workloads, scaled_by_others(snapshot)),
+        targets=targets(running, topology, snapshot.workloads, snapshot.scaled_by_others),
         frozen=frozen,
         stopped=stopped,
         owned=owned,
         objects={**snapshot.objects, **snapshot.workloads},
         unschedulable={at: pod.get("message", "") for at, pod in snapshot.unschedulable.items()},
-        capacity=_capacity(home, running),
+        capacity=_capacity(topology, home.census.states, running),
     )
 
 
@@ -57,9 +56,7 @@ def _running(
 
     while stranded := [key for key in deployed if versions[key] and lacks_a_relay(key)]:
         versions |= dict.fromkeys(stranded)
-    return [
-        Running(k, m.body["metadata"]["uid"], versions[k], statuses[k]) for k, m in deployed.items()
-    ]
+    return [Running(key, m.uid, versions[key], statuses[key]) for key, m in deployed.items()]
 
 
 def _version(member: Member, status: ServiceStatus, topology: TopologySpec) -> Version | None:
@@ -71,35 +68,22 @@ def _version(member: Member, status: ServiceStatus, topology: TopologySpec) -> V
     return next((v for v in versions if v and v.text == status.applied_spec), None)
 
 
-def scaled_by_others(snapshot: Snapshot) -> set[ObjectId]:
-    return {
-        ObjectId(
-            hpa["spec"]["scaleTargetRef"]["kind"],
-            at.namespace,
-            hpa["spec"]["scaleTargetRef"]["name"],
-        )
-        for at, hpa in snapshot.objects.items()
-        if at.kind == "HorizontalPodAutoscaler" and not live.owner_uids(hpa)
-    }
-
-
-def _capacity(home: Survey, running: list[Running]) -> Loads[PoolId]:
-    assert home.topology
-    network = to_network(home.topology, home.census.states)
+def _capacity(
+    topology: TopologySpec, pools: Mapping[PoolId, PoolState], running: Sequence[Running]
+) -> Loads[PoolId]:
+    """Less what instances hold that have no Deployment of idago's."""
+    network = to_network(topology, pools)
     capacity = {pool.id: dict(pool.supplies[0].capacity) for pool in network.pools}
     for service in running:
-        for instance in service.plan.instances if service.version else ():
-            if (
-                instance.pool
-                and service.version
-                and not service.version.spec.function[instance.function].template
-            ):
-                add(capacity, PoolId(instance.site, instance.pool), instance.load, -1)
+        if service.version:
+            functions = service.version.spec.function
+            others = (i for i in service.plan.instances if not functions[i.function].template)
+            for at, load in pool_loads(others).items():
+                add(capacity, at, load, -1)
     return capacity
 
 
 def frozen_delays(member: Member, snapshot: Snapshot) -> list[Delay]:
     """With no plan to hold them against, workloads are measured by their own replicas."""
     workloads = ((at, snapshot.objects[at]) for at in member.objects if at.kind == "Deployment")
-    unready = (at for at, body in workloads if not live.is_ready(body, body["spec"]["replicas"]))
-    return [Delay("Progressing", f"{at} has pods that are not Ready") for at in unready]
+    return [not_ready(at) for at, body in workloads if not live.is_ready(body, live.replicas(body))]

@@ -10,9 +10,12 @@ import kopf
 
 from idago_operator.api import names
 from idago_operator.api.base import API_VERSION, GROUP, VERSION, Json
+from idago_operator.api.ids import ObjectId
 from idago_operator.api.schemas import RESOURCES
-from idago_operator.controller.snapshot import OURS, node_facts
-from idago_operator.workloads.live import ObjectId
+from idago_operator.api.service import WORKLOAD_KINDS
+from idago_operator.controller.nodes import Node
+from idago_operator.controller.snapshot import OURS
+from idago_operator.workloads import live
 
 log = logging.getLogger(__name__)
 
@@ -39,16 +42,15 @@ class Watcher:
     def run(self, stop: threading.Event) -> None:
         """kopf gives up after a minute of errors. The loop's timer covers for it meanwhile."""
         while not stop.is_set():
+            watching = kopf.operator(
+                registry=self._registry(),
+                settings=_settings(),
+                standalone=True,
+                clusterwide=True,
+                stop_flag=stop,
+            )
             try:
-                asyncio.run(
-                    kopf.operator(
-                        registry=self._registry(),
-                        settings=_settings(),
-                        standalone=True,
-                        clusterwide=True,
-                        stop_flag=stop,
-                    )
-                )
+                asyncio.run(watching)
             except Exception as error:
                 log.warning("the watches stopped, and will start again: %s", error)
             stop.wait(2)
@@ -58,16 +60,15 @@ class Watcher:
         kopf.on.login(registry=registry)(kopf.login_via_client)
         watched: list[tuple[str, str, str, Facts]] = [
             *((GROUP, VERSION, resource.plural, _spec) for resource in RESOURCES),
-            ("", "v1", "nodes", node_facts),
+            ("", "v1", "nodes", Node.of),
             ("", "v1", "services", _spec),
             ("apps", "v1", "deployments", _everything),
             ("apps", "v1", "statefulsets", _everything),
             ("autoscaling", "v2", "horizontalpodautoscalers", _spec),
         ]
         for group, version, plural, facts in watched:
-            kopf.on.event(group, version, plural, id=plural, registry=registry)(
-                self._handler(facts)
-            )
+            register = kopf.on.event(group, version, plural, id=plural, registry=registry)
+            register(self._handler(facts))
         return registry
 
     def _handler(self, facts: Facts) -> Any:
@@ -85,14 +86,10 @@ class Watcher:
         return on_event
 
     def _matters(self, body: Json) -> bool:
-        if body["kind"] not in ("Deployment", "StatefulSet"):
+        if body["kind"] not in WORKLOAD_KINDS:
             return True
-        labels = body["metadata"].get("labels", {})
-        return (
-            names.STEERED in labels
-            or names.SERVICE in labels
-            or self._is_referenced(ObjectId.of(body))
-        )
+        ours = names.SERVICE in live.labels(body) or live.is_steered(body)
+        return ours or self._is_referenced(ObjectId.of(body))
 
 
 def _settings() -> kopf.OperatorSettings:

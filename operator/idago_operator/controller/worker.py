@@ -11,10 +11,11 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
 from idago.clock import on_compile
-from idago_operator.planning.planner import Options, Outcome, plan
+from idago_operator.planning.options import Options
+from idago_operator.planning.planner import Outcome, plan
 from idago_operator.planning.request import Situation
 
-COMPILE_SECONDS = 300
+_COMPILE_SECONDS = 300
 
 
 class SolverError(Exception):
@@ -38,7 +39,7 @@ class Worker:
         raise SolverError(answer)
 
     def _ask(self, situation: Situation) -> Outcome | str:
-        connection = self.start()
+        connection = self._start()
         # A child that hangs would block a large send, so sending gets its own thread.
         threading.Thread(target=_send, args=(connection, situation), daemon=True).start()
         deadline = time.monotonic() + _patience(self._options)
@@ -52,7 +53,7 @@ class Worker:
                 return "the solver overran its time limit"
         return "the solve was abandoned"
 
-    def start(self) -> Connection:
+    def _start(self) -> Connection:
         if self._child is None or not self._child[0].is_alive():
             self.close()
             context = multiprocessing.get_context("spawn")
@@ -88,7 +89,7 @@ def _serve(connection: Connection, options: Options) -> None:
     """Answers each situation with an outcome, and meanwhile with the seconds to wait for more."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    on_compile.append(lambda: connection.send(COMPILE_SECONDS))
+    on_compile.append(lambda: connection.send(_COMPILE_SECONDS))
     options = replace(options, on_progress=lambda _: connection.send(_patience(options)))
     while True:
         try:

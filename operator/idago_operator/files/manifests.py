@@ -15,23 +15,19 @@ from idago_operator.api.base import (
     without_nulls,
 )
 from idago_operator.api.faults import Fault, parse, unknown
-from idago_operator.api.pods import PodTemplate
+from idago_operator.api.ids import ObjectId
+from idago_operator.api.plan import Plan
 from idago_operator.api.schemas import RESOURCES
-from idago_operator.api.status import Plan
-from idago_operator.files.documents import MAX_BYTES, Document, read_documents
+from idago_operator.api.service import WORKLOAD_KINDS
+from idago_operator.api.template import PodTemplate
+from idago_operator.errors import BadInputError
+from idago_operator.files.documents import Document, read_documents
+from idago_operator.files.text import MAX_BYTES
 
 MAX_SERVICES = 10_000
-_SUFFIXES = ".yaml", ".yml", ".json"
+SUFFIXES = ".yaml", ".yml", ".json"
 _OURS = [resource.kind for resource in RESOURCES]
-_WORKLOADS = "Deployment", "StatefulSet"
 _TOP_LEVEL = "apiVersion", "kind", "metadata", "spec", "status"
-
-
-class BadInputError(Exception):
-    """Every mistake that was found, one a line."""
-
-    def __init__(self, *mistakes: str) -> None:
-        super().__init__("\n".join(mistakes))
 
 
 class _Metadata(Model):
@@ -44,6 +40,11 @@ class _WorkloadSpec(Model):
     template: PodTemplate
 
 
+class _Workload(Model):
+    metadata: _Metadata
+    spec: _WorkloadSpec
+
+
 @dataclass(frozen=True)
 class Manifest:
     """A resource, and where it was read."""
@@ -53,40 +54,33 @@ class Manifest:
     body: Json
 
     @property
-    def kind(self) -> str:
-        return str(self.body["kind"])
+    def id(self) -> ObjectId:
+        return ObjectId.of(self.body)
 
-    @property
-    def key(self) -> tuple[str, str, str]:
-        metadata = self.body["metadata"]
-        return self.kind, metadata.get("namespace", ""), metadata["name"]
-
-    def mistake(self, fault: Fault) -> str:
-        where = f"{self.source}:{self.document.line(fault.path)}"
-        return f"{where}: {self.kind} {self.key[2]}: {fault}"
+    def describe(self, fault: Fault) -> str:
+        return f"{self.source}:{self.document.line(fault.path)}: {self.id}: {fault}"
 
 
 @dataclass
 class Manifests:
     """What some files hold that idago cares about."""
 
-    found: dict[tuple[str, str, str], Manifest] = field(default_factory=dict)
+    found: dict[ObjectId, Manifest] = field(default_factory=dict)
     mistakes: list[str] = field(default_factory=list)
 
-    def of_kind(self, kind: str) -> list[Manifest]:
-        return [manifest for manifest in self.found.values() if manifest.kind == kind]
+    def of_kind(self, *kinds: str) -> list[Manifest]:
+        return [manifest for at, manifest in self.found.items() if at.kind in kinds]
 
 
 def read_manifests(paths: Sequence[str], namespace: str = "default") -> Manifests:
     """Other kinds are passed over, as in the output of `helm template`."""
     manifests = Manifests()
     for source in dict.fromkeys(source for path in paths for source in _sources(path)):
-        name = "<stdin>" if source == "-" else source
         documents, mistakes = _read(source)
         manifests.mistakes += mistakes
         for document in documents:
             for item in _items(document):
-                _add(manifests, name, item, namespace)
+                _add(manifests, _name(source), item, namespace)
     if (count := len(manifests.of_kind("ServiceDAG"))) > MAX_SERVICES:
         raise BadInputError(f"{count} ServiceDAGs are too many; the limit is {MAX_SERVICES}")
     return manifests
@@ -106,27 +100,28 @@ def _sources(path: str) -> list[str]:
     if path == "-" or not Path(path).is_dir():
         return [path if path == "-" else str(Path(path))]
     # Like `kubectl apply -f`, it does not look into folders below.
-    files = [
-        str(f)
-        for f in sorted(Path(path).iterdir())
-        if f.suffix.lower() in _SUFFIXES and f.is_file()
-    ]
+    inside = sorted(Path(path).iterdir())
+    files = [str(file) for file in inside if file.suffix.lower() in SUFFIXES and file.is_file()]
     if not files:
         raise BadInputError(f"{path}: this folder holds no .yaml, .yml or .json file")
     return files
 
 
+def _name(source: str) -> str:
+    return "<stdin>" if source == "-" else source
+
+
 def _read(source: str) -> tuple[list[Document], list[str]]:
     try:
         if source == "-":
-            source, data = "<stdin>", sys.stdin.buffer.read(MAX_BYTES + 1)
+            data = sys.stdin.buffer.read(MAX_BYTES + 1)
         else:
             with Path(source).open("rb") as file:
                 data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        return [], [f"{source}: cannot be read: {error.strerror}"]
+        return [], [f"{_name(source)}: cannot be read: {error.strerror}"]
     documents, errors = read_documents(data)
-    return documents, [f"{source}:{error.line}: {error}" for error in errors]
+    return documents, [f"{_name(source)}:{error.line}: {error}" for error in errors]
 
 
 def _items(document: Document) -> Iterator[Document]:
@@ -143,18 +138,10 @@ def _items(document: Document) -> Iterator[Document]:
 
 def _add(manifests: Manifests, source: str, document: Document, namespace: str) -> None:
     body = document.value
-    faults = list(_envelope_faults(body))
-    if not faults and body.get("kind") in _WORKLOADS and body.get("apiVersion") == "apps/v1":
-        # It matters only to a workloadRef, which reports it as missing if it is unusable.
-        if (
-            parse(_WorkloadSpec, body.get("spec"), ())[1]
-            or parse(_Metadata, body.get("metadata"), ())[1]
-        ):
-            return
-    elif not faults and not _is_ours(body):
-        return
-    if faults:
+    if faults := list(_envelope_faults(body)):
         manifests.mistakes += [f"{source}:{document.line(f.path)}: {f}" for f in faults]
+        return
+    if not (_is_ours(body) or _is_workload(body)):
         return
     metadata = without_nulls(body["metadata"])
     if body["kind"] == "ClusterTopology":
@@ -162,12 +149,18 @@ def _add(manifests: Manifests, source: str, document: Document, namespace: str) 
     else:
         metadata.setdefault("namespace", namespace)
     manifest = Manifest(source, document, body | {"metadata": metadata})
-    first = manifests.found.setdefault(manifest.key, manifest)
-    if first is not manifest and manifest.kind in _OURS:
-        message = (
-            f"this name is also at {first.source}:{first.document.line()}; rename or remove one"
-        )
-        manifests.mistakes.append(manifest.mistake(Fault(("metadata", "name"), message)))
+    first = manifests.found.setdefault(manifest.id, manifest)
+    if first is not manifest and _is_ours(body):
+        message = f"this name is also at {first.source}:{first.document.line()}"
+        fault = Fault(("metadata", "name"), f"{message}; rename or remove one")
+        manifests.mistakes.append(manifest.describe(fault))
+
+
+def _is_workload(body: Json) -> bool:
+    """It matters only to a workloadRef, which reports it as missing if it is unusable."""
+    if body.get("kind") not in WORKLOAD_KINDS or body.get("apiVersion") != "apps/v1":
+        return False
+    return parse(_Workload, body, ())[0] is not None
 
 
 def _is_ours(body: Json) -> bool:

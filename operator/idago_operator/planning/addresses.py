@@ -3,14 +3,15 @@
 from idago.placement import InstanceId
 from idago_operator.api import names, pods
 from idago_operator.api.base import Json
+from idago_operator.api.ids import Key
 from idago_operator.api.service import Stream
-from idago_operator.planning.request import Key, Version
+from idago_operator.planning.request import Version
 
 
 def producer_port(version: Version, stream: Stream) -> Json | None:
     """The container port that serves a stream, or the port of its source's address."""
     if address := version.spec.function[stream.source].address:
-        return {"containerPort": int(address.rpartition(":")[2])}
+        return {"containerPort": names.split_address(address)[1]}
     pod_spec = version.pod_specs.get(stream.source)
     return pods.find_port(pod_spec, stream.port) if pod_spec else None
 
@@ -18,10 +19,8 @@ def producer_port(version: Version, stream: Stream) -> Json | None:
 def is_direct(version: Version, stream: Stream) -> bool:
     """An outside source that no relay can ever stand in for needs no Service before it."""
     producer = version.spec.function[stream.source]
-    may_relay = version.spec.delivery == "Shared" and (
-        producer.feed or version.spec.relay_for(stream)
-    )
-    return producer.address is not None and not may_relay
+    has_relay = producer.feed or version.spec.relay_for(stream)
+    return producer.address is not None and not (has_relay and version.spec.delivery == "Shared")
 
 
 def input_service(key: Key, version: Version, consumer: InstanceId, producer: str) -> str:
@@ -36,4 +35,4 @@ def input_address(version: Version, stream: Stream, service: str, namespace: str
     if is_direct(version, stream):
         return version.spec.function[stream.source].address
     port = producer_port(version, stream)
-    return f"{names.host(service, namespace)}:{port['containerPort']}" if port else None
+    return names.service_address(service, namespace, port["containerPort"]) if port else None

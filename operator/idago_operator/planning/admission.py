@@ -5,6 +5,7 @@ planned either, it falls back to its footprint: its workloads stay as they are a
 counts. Only a higher priority can push a footprint out, and then the service stops.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -12,11 +13,13 @@ import idago
 from idago import BANDWIDTH, Network, Pool, Previous, Rejection, Result
 from idago.network import Amounts, Hop
 from idago.placement import Placement
-from idago_operator.api.status import ServicePlan
+from idago_operator.api.ids import Key
+from idago_operator.api.plan import ServicePlan
 from idago_operator.planning import footprint
-from idago_operator.planning.footprint import Loads, Pinned
+from idago_operator.planning.footprint import Pinned
+from idago_operator.planning.loads import Loads, add, pool_loads
 from idago_operator.planning.problem import to_network, to_placement, to_service
-from idago_operator.planning.request import Key, Request, Situation, Version
+from idago_operator.planning.request import Request, Situation, Version
 
 Solve = Callable[[Network, Sequence[idago.Service], Previous | None], Result]
 
@@ -62,10 +65,8 @@ class Admission:
 
 def admit(situation: Situation, solve: Solve, threshold: float) -> Admission:
     network = to_network(situation.topology, situation.pools)
-    requests = sorted(situation.requests, key=lambda request: request.seniority)
-    candidates = {
-        r.key: Candidate(r, _versions(r), stopped=not situation.freezes) for r in requests
-    }
+    stopped = not situation.freezes
+    candidates = {r.key: Candidate(r, _versions(r), stopped=stopped) for r in situation.in_order()}
     while True:
         _prepare(situation, network, list(candidates.values()))
         active = [(c, c.service) for c in candidates.values() if c.service]
@@ -101,17 +102,14 @@ def _prepare(situation: Situation, network: Network, candidates: Sequence[Candid
         request = candidate.request
         candidate.service = candidate.home = None
         if version := candidate.version:
-            candidate.service = to_service(
-                request.key, version, situation.topology, request.avoided
-            )
+            candidate.service = to_service(request, version, situation.topology)
             candidate.home = to_placement(request.running) if request.running else None
     if priorities := {c.request.priority for c in candidates if c.frozen}:
         # Links' loads are only estimated from the records, so no priority's may push one out.
         links = footprint.link_loads(_planned(candidates), network)
         for priority in sorted(priorities, reverse=True):
-            _pin_footprints(
-                network, [c for c in candidates if c.request.priority == priority], links
-            )
+            equals = [c for c in candidates if c.request.priority == priority]
+            _pin_footprints(network, equals, links)
 
 
 def _planned(candidates: Sequence[Candidate]) -> list[ServicePlan]:
@@ -120,20 +118,20 @@ def _planned(candidates: Sequence[Candidate]) -> list[ServicePlan]:
 
 def _pin_footprints(network: Network, equals: Sequence[Candidate], links: Loads[Hop]) -> None:
     """Each footprint is cut to what its equals leave, so that they never push it out."""
-    pools = footprint.pool_loads(i for plan in _planned(equals) for i in plan.instances)
+    pools = pool_loads(i for plan in _planned(equals) for i in plan.instances)
     for candidate in equals:
         if not (candidate.frozen and (plan := candidate.request.running)):
             continue
         pinned = Pinned(str(candidate.request.key), candidate.request.priority)
-        for at, load in footprint.pool_loads([*plan.instances, *plan.relays]).items():
+        for at, load in pool_loads([*plan.instances, *plan.relays]).items():
             if at in network.pool:
                 held = footprint.clamp(load, network.pool[at], pools.get(at, {}))
                 pinned.hold_pool(at, held)
-                footprint.add(pools, at, held)
+                add(pools, at, held)
         for hop, load in footprint.link_loads([plan], network).items():
             if held := footprint.clamp(load, network.link[hop], links.get(hop, {})):
                 pinned.hold_link(hop, held[BANDWIDTH])
-                footprint.add(links, hop, held)
+                add(links, hop, held)
         candidate.service, candidate.home = pinned.service(), pinned.placement
 
 
@@ -144,7 +142,7 @@ def _edited(situation: Situation, network: Network, candidate: Candidate) -> boo
         return False
     if request.applied is None:
         return footprint.has_outgrown(service, request.running, network)
-    return service != to_service(request.key, request.applied, situation.topology, request.avoided)
+    return service != to_service(request, request.applied, situation.topology)
 
 
 def _reserved(
@@ -155,30 +153,29 @@ def _reserved(
     in_footprints = [
         r for key, plan in plans.items() if candidates[key].frozen for r in plan.relays
     ]
-    taken = footprint.pool_loads(
-        [*in_footprints, *(i for p in plans.values() for i in p.instances)]
-    )
-    requests = [c.request for c in candidates.values()]
-    asking = [
-        r.wanted.spec.priority
-        for r in requests
-        if r.wanted and r.wanted != r.applied and not r.recommends
-    ]
-    # A higher priority is planned as if that room were free. The rollout makes it wait its turn.
-    holders = {r.key for r in requests if r.priority >= max(asking, default=r.priority)}
+    instances = [instance for plan in plans.values() for instance in plan.instances]
+    taken = pool_loads([*in_footprints, *instances])
+    holders = _not_outranked(situation.requests)
     planned = [(k.namespace, p) for k, p in plans.items() if k in holders and candidates[k].version]
-    held = footprint.pool_loads(footprint.distinct_relays(planned))
+    held = pool_loads(footprint.distinct_relays(planned))
     for key, loads in situation.draining.items():
         # One that cannot settle where it went may need to come back to its old instances.
         if key in holders and not _may_return(candidates[key], network):
             for at, load in loads.items():
-                footprint.add(held, at, load)
+                add(held, at, load)
     pools = [(network.pool[at], load) for at, load in held.items() if at in network.pool]
     return [(pool, footprint.clamp(load, pool, taken.get(pool.id, {}))) for pool, load in pools]
 
 
+def _not_outranked(requests: Sequence[Request]) -> set[Key]:
+    """A higher priority is planned as if the others' spare room were free, and waits its turn."""
+    asking = (r.wanted for r in requests if r.wanted != r.applied and not r.recommends)
+    highest = max((version.spec.priority for version in asking if version), default=-math.inf)
+    return {request.key for request in requests if request.priority >= highest}
+
+
 def _may_return(candidate: Candidate, network: Network) -> bool:
     request = candidate.request
-    places = footprint.pool_loads(request.running.instances if request.running else ())
+    places = pool_loads(request.running.instances if request.running else ())
     changed = request.wanted != request.applied
     return changed or bool(request.avoided) or any(at not in network.pool for at in places)

@@ -4,30 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import TypeVar
 
 import idago
 from idago import BANDWIDTH, Network, PoolId
 from idago.network import Amounts, Hop
 from idago.rules import burst_factor, instance_load
-from idago_operator.api.status import Instance, Relay, ServicePlan
-
-K = TypeVar("K")
-Loads = dict[K, dict[str, float]]
-
-
-def add(loads: Loads[K], at: K, amounts: Amounts, times: float = 1) -> None:
-    there = loads.setdefault(at, {})
-    for resource, amount in amounts.items():
-        there[resource] = there.get(resource, 0.0) + amount * times
-
-
-def pool_loads(records: Iterable[Instance | Relay]) -> Loads[PoolId]:
-    loads: Loads[PoolId] = {}
-    for record in records:
-        if record.pool:
-            add(loads, PoolId(record.site, record.pool), record.load)
-    return loads
+from idago_operator.api.plan import Relay, ServicePlan
+from idago_operator.planning.loads import Loads, add
 
 
 def distinct_relays(plans: Iterable[tuple[str, ServicePlan]]) -> list[Relay]:
@@ -42,10 +25,8 @@ def link_loads(plans: Iterable[ServicePlan], network: Network) -> Loads[Hop]:
         rates: dict[tuple[Hop, str], float] = defaultdict(float)
         for wire in (wire for instance in plan.instances for wire in instance.inputs):
             for hop in filter(network.link.__contains__, pairwise(wire.path)):
-                rate = wire.bandwidth * burst_factor(
-                    wire.burstiness, network.link[hop].burst_reserve
-                )
-                rates[hop, wire.source] = max(rates[hop, wire.source], rate)
+                factor = burst_factor(wire.burstiness, network.link[hop].burst_reserve)
+                rates[hop, wire.source] = max(rates[hop, wire.source], wire.bandwidth * factor)
         for (hop, _), rate in rates.items():
             add(loads, hop, {BANDWIDTH: rate})
     return loads

@@ -1,12 +1,15 @@
 """What a new plan starts, moves and stops, and why."""
 
+from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import idago
 from idago import InvalidPlacementError, PoolId
-from idago_operator.api.status import ServicePlan
+from idago_operator.api.plan import ServicePlan
 from idago_operator.planning.admission import Admission, Candidate
+
+Cause = Literal["saving", "limit", "pool_lost", "unschedulable", "room", "edit"]
 
 
 class Change(NamedTuple):
@@ -28,29 +31,21 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True)
 class Move:
-    cause: str
-    """One word, for a metric's label."""
+    cause: Cause
     message: str
 
 
 def changes(before: ServicePlan | None, after: ServicePlan | None) -> list[Change]:
     old, new = _places(before), _places(after)
-    found = (
-        Change(
-            name,
-            sorted(old.get(name, set()) - new.get(name, set())),
-            sorted(new.get(name, set()) - old.get(name, set())),
-        )
-        for name in old | new
-    )
+    found = [Change(f, sorted(old[f] - new[f]), sorted(new[f] - old[f])) for f in old | new]
     return [change for change in found if change.left or change.taken]
 
 
 def _places(plan: ServicePlan | None) -> dict[str, set[str]]:
-    places: dict[str, set[str]] = {}
+    places: dict[str, set[str]] = defaultdict(set)
     for instance in plan.instances if plan else ():
         if instance.pool:
-            places.setdefault(instance.function, set()).add(f"{instance.site}/{instance.pool}")
+            places[instance.function].add(instance.place)
     return places
 
 
@@ -64,13 +59,13 @@ def explain_move(admission: Admission, candidate: Candidate, after: ServicePlan)
 
 def _cause(
     admission: Admission, candidate: Candidate, before: ServicePlan, after: ServicePlan
-) -> tuple[str, str]:
+) -> tuple[Cause, str]:
     request, service, network = candidate.request, candidate.service, admission.network
     assert service and candidate.home
     avoided = {(a.function, a.site, a.pool) for a in request.avoided}
     for instance in before.instances:
         if instance.pool and PoolId(instance.site, instance.pool) not in network.pool:
-            return "pool_lost", f"{instance.site}/{instance.pool} is gone or has no usable Nodes"
+            return "pool_lost", f"{instance.place} is gone or has no usable Nodes"
         if instance.id in avoided:
             return "unschedulable", f"the pods of {instance.function} stayed unschedulable"
     if candidate.version != request.applied:

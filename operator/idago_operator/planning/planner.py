@@ -1,62 +1,21 @@
 """The one path from a situation to a plan, for the command line and the controller alike."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from threading import Event
 from typing import Literal
 
-import idago
-from idago import Network, Previous, Progress, Rejection, Result
+from idago import Rejection
 from idago.clock import clock
-from idago.rounding import ReturnCondition
-from idago.solver import Algorithm
-from idago_operator.api.status import ServicePlan, Totals
+from idago_operator.api.ids import Key
+from idago_operator.api.plan import ServicePlan, Totals
 from idago_operator.planning.admission import Admission, Candidate, admit
 from idago_operator.planning.leftover import leftover
 from idago_operator.planning.moves import Move, explain_move
-from idago_operator.planning.problem import VOCABULARY, to_service
+from idago_operator.planning.options import Options
+from idago_operator.planning.problem import to_service
 from idago_operator.planning.records import to_records
-from idago_operator.planning.request import Key, Request, Situation, Version
-
-
-@dataclass(frozen=True)
-class Options:
-    algorithm: Algorithm = "auto"
-    time_limit: float = 30.0
-    seed: int = 0
-    iterations: int | None = None
-    threads: int = 2
-    tries: int = 100
-    condition: ReturnCondition = "least-violation"
-    keep_running: bool = False
-    """Move nothing for a saving, whatever the topology's threshold."""
-    on_progress: Callable[[Progress], None] | None = None
-    interrupt: Event | None = None
-
-    def solve(
-        self,
-        network: Network,
-        services: Sequence[idago.Service],
-        previous: Previous | None = None,
-        *,
-        share: float = 1.0,
-    ) -> Result:
-        return idago.solve(
-            network,
-            services,
-            algorithm=self.algorithm,
-            seed=self.seed,
-            time_limit=self.time_limit * share,
-            iterations=self.iterations,
-            previous=previous,
-            tries=self.tries,
-            condition=self.condition,
-            threads=self.threads,
-            on_progress=self.on_progress,
-            interrupt=self.interrupt,
-            vocabulary=VOCABULARY,
-        )
+from idago_operator.planning.request import Request, Situation, Version
 
 
 @dataclass(frozen=True)
@@ -89,12 +48,9 @@ def plan(situation: Situation, options: Options) -> tuple[Outcome, Admission]:
     admission = admit(situation, lambda *problem: options.solve(*problem, share=share), threshold)
     seconds = clock.now() - started
     versions = {key: c.version for key, c in admission.candidates.items() if c.version}
-    totals, plans = to_records(
-        situation, admission.network, admission.services, versions, admission.result
-    )
-    decisions = {
-        key: _decide(admission, c, plans.get(key)) for key, c in admission.candidates.items()
-    }
+    solved = admission.network, admission.services, admission.result
+    totals, plans = to_records(situation, versions, *solved)
+    decisions = {k: _decide(admission, c, plans.get(k)) for k, c in admission.candidates.items()}
     for request in asking:
         advice, rejection = _recommend(situation, admission, request, options, 0.25 / len(asking))
         before = decisions[request.key]
@@ -118,11 +74,12 @@ def _recommend(
 ) -> tuple[ServicePlan | None, Rejection | None]:
     assert request.wanted
     key = request.key
-    network, service = leftover(admission, to_service(key, request.wanted, situation.topology))
+    network, service = leftover(admission, to_service(request, request.wanted, situation.topology))
     result = options.solve(network, [service], share=max(share, min(1.0, 1 / options.time_limit)))
     if result.rejections:
         return None, result.rejections[service.name]
-    return to_records(situation, network, [service], {key: request.wanted}, result)[1][key], None
+    _, plans = to_records(situation, {key: request.wanted}, network, [service], result)
+    return plans[key], None
 
 
 def reason(rejection: Rejection) -> str:

@@ -6,13 +6,15 @@ import idago
 from idago import BANDWIDTH, Blocks, Network, PerUse, PoolId
 from idago.network import Supply
 from idago.placement import Placement
-from idago_operator.api import names, pods
+from idago_operator.api import pods
 from idago_operator.api.base import Json
+from idago_operator.api.ids import Key
+from idago_operator.api.plan import ServicePlan
 from idago_operator.api.service import Function, ServiceSpec, Stream
-from idago_operator.api.status import Avoided, ServicePlan
+from idago_operator.api.status import Avoided
 from idago_operator.api.topology import Link, Pool, TopologySpec
 from idago_operator.api.units import to_planning_units
-from idago_operator.planning.request import Key, PoolState, Version
+from idago_operator.planning.request import PoolState, Request, Situation, Version
 
 
 def _resource_word(name: str) -> str:
@@ -27,10 +29,8 @@ def to_network(topology: TopologySpec, states: Mapping[PoolId, PoolState]) -> Ne
     for at, pool in topology.pool.items():
         state = states.get(PoolId(*at), PoolState())
         if state.usable:
-            supplies = [_pool_supply(pool, state)]
-            pools.append(
-                idago.Pool(*at, supplies, pool.burst_reserve, pool.latency_factor, state.sizes)
-            )
+            factors = pool.burst_reserve, pool.latency_factor
+            pools.append(idago.Pool(*at, [_pool_supply(pool, state)], *factors, state.sizes))
     links = [
         idago.Link(*hop, _link_supply(link), link.latency, link.burst_reserve)
         for link in topology.links
@@ -54,14 +54,19 @@ def _link_supply(link: Link) -> Supply:
     return PerUse({BANDWIDTH: link.bandwidth or 0}, {BANDWIDTH: link.price or 0})
 
 
-def to_service(
-    key: Key, version: Version, topology: TopologySpec, avoided: Sequence[Avoided] = ()
-) -> idago.Service:
-    spec = version.spec
+def to_problem(situation: Situation) -> tuple[Network, list[idago.Service]]:
+    """The current specs, in order, with no regard to what runs."""
+    topology, asking = situation.topology, (r for r in situation.in_order() if not r.recommends)
+    services = [to_service(r, r.wanted, topology) for r in asking if r.wanted]
+    return to_network(topology, situation.pools), services
+
+
+def to_service(request: Request, version: Version, topology: TopologySpec) -> idago.Service:
+    key, spec = request.key, version.spec
     functions = []
     for function in spec.functions:
         pod_spec = version.pod_specs.get(function.name)
-        avoid = avoided_pools(version, function.name, avoided)
+        avoid = avoided_pools(version, function.name, request.avoided)
         functions.append(_function(function, pod_spec, avoid | refused_pools(pod_spec, topology)))
     streams = [
         idago.Stream(
@@ -96,9 +101,8 @@ def _function(
 
 def avoided_pools(version: Version, function: str, avoided: Sequence[Avoided]) -> set[PoolId]:
     """Where this very pod stayed unschedulable."""
-    mine = [each for each in avoided if each.function == function]
-    pod_spec = version.pod_specs.get(function)
-    return {PoolId(a.site, a.pool) for a in mine if a.pod_digest == names.digest(pod_spec)}
+    mine = (each for each in avoided if each.function == function)
+    return {PoolId(a.site, a.pool) for a in mine if a.pod_digest == version.pod_digest(function)}
 
 
 def refused_pools(pod_spec: Json | None, topology: TopologySpec) -> set[PoolId]:

@@ -11,7 +11,8 @@ from idago.placement import Placement
 from idago.result import gap
 from idago.rules import instance_load, replicas
 from idago_operator.api import names
-from idago_operator.api.status import (
+from idago_operator.api.ids import Key
+from idago_operator.api.plan import (
     Input,
     Instance,
     Latency,
@@ -23,69 +24,81 @@ from idago_operator.api.status import (
 )
 from idago_operator.planning.addresses import input_address, input_service
 from idago_operator.planning.footprint import Pinned
-from idago_operator.planning.request import Key, Situation, Version
-from idago_operator.planning.sharing import PlacedRelay, Reader, Sharing
+from idago_operator.planning.relays import PlacedRelay, Reader, Relays
+from idago_operator.planning.request import Situation, Version
+from idago_operator.planning.sharing import Sharing
 
 
-def tidy(value: float) -> float:
+def _tidy(value: float) -> float:
     """Without the noise of floating point, which would read badly and cause writes."""
     return float(f"{value:.10g}")
 
 
 def finite(value: float) -> float | None:
-    return tidy(value) if math.isfinite(value) else None
+    return _tidy(value) if math.isfinite(value) else None
 
 
 def to_records(
     situation: Situation,
+    versions: Mapping[Key, Version],
     network: Network,
     services: Sequence[idago.Service],
-    versions: Mapping[Key, Version],
     result: idago.Result,
 ) -> tuple[Totals, dict[Key, ServicePlan]]:
     """Add the relays and price the whole. A service with no version counts in the totals alone."""
-    placements = dict(result.placements)
-    running = {
-        (request.key.namespace, relay.name)
-        for request in situation.requests
-        for relay in (request.running.relays if request.running else ())
-    }
-    bare = result.evaluation
-    if any(used.owner.reserved for used in bare.usage):
-        bare = idago.evaluate(network, services, placements)
-    sharing = Sharing(situation.topology, network, bare.usage, running)
+    placements, whole = result.placements, result.evaluation
+    if any(used.owner.reserved for used in whole.usage):
+        whole = idago.evaluate(network, services, placements)
+    relays = Relays(situation.topology, network, whole.usage, _running_relays(situation))
+    sharing = Sharing(network, whole.usage, relays)
     sharing.realise((key, version, placements[str(key)]) for key, version in versions.items())
-    whole = _with_relays(network, services, placements, sharing.relays) if sharing.relays else bare
+    if relays.placed:
+        whole = _with_relays(network, services, placements, relays.placed)
 
     by_name = {service.name: service for service in services}
-    relays: dict[Key, list[Relay]] = defaultdict(list)
-    relay_costs: dict[Key, float] = defaultdict(float)
-    for index, relay in enumerate(sharing.relays):
-        users = dict.fromkeys(reader.key for reader in relay.readers)
-        for key in users:
-            relays[key].append(_relay(relay))
-            relay_costs[key] += whole.compute_costs.get(f"relay {index}", 0) / len(users)
-    latencies: dict[str, list[Latency]] = defaultdict(list)
-    for at in whole.latencies:
-        ends: dict[str, Any] = {"source": at.stream.source, "target": at.stream.target}
-        latencies[at.service].append(
-            Latency(**ends, latency_ms=tidy(at.value), limit_ms=at.stream.max_latency)
-        )
-    extras = sharing.extra_copies()
+    relays_of, relay_costs = _by_user(relays.placed, whole)
+    latencies, extras = _latencies(whole), sharing.extra_copies()
     plans = {}
     for key in versions:
         name = str(key)
         costs = whole.compute_costs.get(name, 0), whole.network_costs.get(name, 0), relay_costs[key]
+        instances = (_instance(network, key, by_name[name], i, sharing) for i in placements[name])
         plans[key] = ServicePlan(
             **_costs(*costs, digits=6),
-            instances=[
-                _instance(network, key, by_name[name], i, sharing) for i in placements[name]
-            ],
+            instances=list(instances),
             latencies=latencies[name],
-            relays=relays[key],
+            relays=relays_of[key],
             extra_copies=extras[key],
         )
     return _totals(whole, sum(relay_costs.values()), result), plans
+
+
+def _running_relays(situation: Situation) -> set[tuple[str, str]]:
+    plans = [(r.key.namespace, r.running) for r in situation.requests if r.running]
+    return {(namespace, relay.name) for namespace, plan in plans for relay in plan.relays}
+
+
+def _by_user(
+    relays: Sequence[PlacedRelay], whole: Evaluation
+) -> tuple[dict[Key, list[Relay]], dict[Key, float]]:
+    """The relays that each service reads through, and its even share of their cost."""
+    records: dict[Key, list[Relay]] = defaultdict(list)
+    costs: dict[Key, float] = defaultdict(float)
+    for index, relay in enumerate(relays):
+        users = dict.fromkeys(reader.key for reader in relay.readers)
+        for key in users:
+            records[key].append(_relay(relay))
+            costs[key] += whole.compute_costs.get(f"relay {index}", 0) / len(users)
+    return records, costs
+
+
+def _latencies(whole: Evaluation) -> dict[str, list[Latency]]:
+    latencies: dict[str, list[Latency]] = defaultdict(list)
+    for at in whole.latencies:
+        ends: dict[str, Any] = {"source": at.stream.source, "target": at.stream.target}
+        record = Latency(**ends, latency_ms=_tidy(at.value), limit_ms=at.stream.max_latency)
+        latencies[at.service].append(record)
+    return latencies
 
 
 def _with_relays(
@@ -116,7 +129,7 @@ def _instance(
     sizes: dict[str, Any] = {}
     if instance.pool is not None:
         pool = network.pool[PoolId(instance.site, instance.pool)]
-        sizes["load"] = {r: tidy(x) for r, x in sorted(instance_load(function, pool).items())}
+        sizes["load"] = {r: _tidy(x) for r, x in sorted(instance_load(function, pool).items())}
         if function.pod is not None:
             reserves = {"replicas": pool.burst_reserve, "min_replicas": 0, "max_replicas": 1}
             sizes |= {field: replicas(function, reserve) for field, reserve in reserves.items()}
@@ -136,7 +149,7 @@ def _relay(relay: PlacedRelay) -> Relay:
         name=relay.name,
         site=relay.pool.site,
         pool=relay.pool.name,
-        load={resource: tidy(amount) for resource, amount in relay.load.items()},
+        load={resource: _tidy(amount) for resource, amount in relay.load.items()},
         service=model.key.name,
         target=model.stream.target,
         input=_input(model, relay.path, relay.upstream, names.relay_input_name(relay.name)),
@@ -165,10 +178,10 @@ def _totals(whole: Evaluation, relay_cost: float, result: idago.Result) -> Total
             "cost": round(used.cost, 6),
         }
         if isinstance(owner := used.owner, idago.Pool):
-            load = {resource: tidy(amount) for resource, amount in sorted(used.load.items())}
+            load = {resource: _tidy(amount) for resource, amount in sorted(used.load.items())}
             pools.append(PoolUsage(site=owner.site, pool=owner.name, load=load, **shared))
         else:
-            rate = tidy(used.load[BANDWIDTH])
+            rate = _tidy(used.load[BANDWIDTH])
             links.append(LinkUsage(source=owner.source, target=owner.target, load=rate, **shared))
     compute = max(0.0, sum(whole.compute_costs.values()) - relay_cost)
     return Totals(

@@ -3,28 +3,19 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from idago import PoolId
 from idago.network import Amounts
+from idago_operator.api import names
 from idago_operator.api.base import Json
+from idago_operator.api.context import faults_in_context
 from idago_operator.api.faults import Fault
+from idago_operator.api.ids import Key
+from idago_operator.api.plan import ServicePlan
 from idago_operator.api.service import ServiceSpec, WorkloadRef
-from idago_operator.api.status import Avoided, ServicePlan
+from idago_operator.api.status import Avoided
 from idago_operator.api.topology import TopologySpec
-from idago_operator.api.validation import faults_in_context, pod_specs_of, read_service
-
-
-class Key(NamedTuple):
-    namespace: str
-    name: str
-
-    @classmethod
-    def of(cls, body: Json) -> "Key":
-        return cls(body["metadata"].get("namespace", ""), body["metadata"]["name"])
-
-    def __str__(self) -> str:
-        return f"{self.namespace}/{self.name}"
+from idago_operator.api.validation import read_service
 
 
 @dataclass(frozen=True)
@@ -36,6 +27,9 @@ class Version:
     spec: ServiceSpec
     pod_specs: Mapping[str, Json]
     """By function: from its template, or from the workload that it steers."""
+
+    def pod_digest(self, function: str) -> str:
+        return names.digest(self.pod_specs.get(function))
 
 
 @dataclass(frozen=True)
@@ -49,11 +43,6 @@ class Request:
     """The spec that runs, if it is still valid."""
     running: ServicePlan | None = None
     avoided: Sequence[Avoided] = ()
-
-    @property
-    def seniority(self) -> tuple[object, ...]:
-        """Within a priority: what runs comes first, since ages count whole seconds and can tie."""
-        return self.running is None, self.created, self.key.name, self.key.namespace
 
     @property
     def recommends(self) -> bool:
@@ -81,6 +70,12 @@ class Situation:
     freezes: bool = True
     """A running service that no longer fits keeps its load. Off, it is simply left out."""
 
+    def in_order(self) -> list[Request]:
+        """Within a priority: what runs comes first, since ages count whole seconds and can tie."""
+        return sorted(
+            self.requests, key=lambda r: (r.running is None, r.created, r.key.name, r.key.namespace)
+        )
+
 
 FindWorkload = Callable[[WorkloadRef], Json | str | None]
 """Gives a workload's pod spec, or why it cannot be steered, or None if there is no telling."""
@@ -93,27 +88,32 @@ def read_version(
     spec, faults = read_service(data)
     if spec is None:
         return None, faults
-    workloads = {}
+    pod_specs, unsteerable = _pod_specs(spec, find)
+    faults += unsteerable
+    if topology is not None:
+        faults += faults_in_context(spec, namespace, topology, pod_specs)
+    if faults or topology is None:
+        return None, faults
+    text = json.dumps(data, sort_keys=True, separators=(",", ":"), ensure_ascii=False)
+    return Version(text, spec, pod_specs), []
+
+
+def _pod_specs(spec: ServiceSpec, find: FindWorkload) -> tuple[dict[str, Json], list[Fault]]:
+    pod_specs = {f.name: f.template["spec"] for f in spec.functions if f.template}
+    faults = []
     claimed: set[WorkloadRef] = set()
     for index, function in enumerate(spec.functions):
         if (ref := function.workload_ref) is None:
             continue
-        found = (
-            "another function of this service steers it; remove one"
-            if ref in claimed
-            else find(ref)
-        )
-        claimed.add(ref)
-        if found is None and not function.demand:
+        found = find(ref)
+        if ref in claimed:
+            found = "another function of this service steers it; remove one"
+        elif found is None and not function.demand:
             found = "it is not in the files; add it to them, or give the function a demand"
+        claimed.add(ref)
         if isinstance(found, str):
             at = "spec", "functions", index, "workloadRef"
             faults.append(Fault(at, f"{ref.kind} {ref.name}: {found}"))
         elif found is not None:
-            workloads[function.name] = found
-    if topology is not None:
-        faults += faults_in_context(spec, namespace, topology, workloads)
-    if faults or topology is None:
-        return None, faults
-    text = json.dumps(data, sort_keys=True, separators=(",", ":"), ensure_ascii=False)
-    return Version(text, spec, pod_specs_of(spec, workloads)), []
+            pod_specs[function.name] = found
+    return pod_specs, faults

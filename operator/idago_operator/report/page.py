@@ -1,19 +1,21 @@
 """Fills the page's template. Jinja escapes every value, and the script builds no markup."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from idago_operator.api.service import ServiceSpec
-from idago_operator.api.status import Instance, Plan, PlannedService
-from idago_operator.api.units import show_amount
+from idago.network import Hop
+from idago_operator.api.plan import Input, Instance, Plan, PlannedService, PoolUsage
+from idago_operator.api.service import Function, ServiceSpec
+from idago_operator.api.units import show_amounts
 from idago_operator.planning.problem import information
-from idago_operator.planning.request import Key, Situation
-from idago_operator.planning.sharing import describe
-from idago_operator.report.layout import BOX_HEIGHT, layered, site_map
+from idago_operator.planning.request import Situation
+from idago_operator.planning.sharing import describe_copies
+from idago_operator.report.diagram import BOX_HEIGHT, layered
+from idago_operator.report.sites import site_map
 
 
 class Node(NamedTuple):
@@ -30,6 +32,17 @@ class Edge(NamedTuple):
     shared: bool = False
 
 
+class Route(NamedTuple):
+    wire: Input
+    consumer: Instance
+    piece: Hashable
+    """The information that it carries, if it may share a link."""
+
+    @property
+    def hops(self) -> list[Hop]:
+        return list(pairwise(self.wire.path))
+
+
 def render(plan: Plan, situation: Situation) -> str:
     environment = Environment(
         loader=PackageLoader("idago_operator.report", ""),
@@ -39,11 +52,13 @@ def render(plan: Plan, situation: Situation) -> str:
         lstrip_blocks=True,
     )
     specs = {request.key: request.wanted.spec for request in situation.requests if request.wanted}
-    entries = [(s, False) for s in plan.services] + [(s, True) for s in plan.recommendations]
-    copies = _copies_on_links(plan.services, specs)
-    services = [
-        _service(s, specs.get(Key(s.namespace, s.name)), copies, advice) for s, advice in entries
-    ]
+    routes = {s.key: _routes(s, specs.get(s.key)) for s in (*plan.services, *plan.recommendations)}
+    running = _readers(route for service in plan.services for route in routes[service.key])
+    services = [_service(s, specs.get(s.key), routes[s.key], running) for s in plan.services]
+    for service in plan.recommendations:
+        beside = running + _readers(routes[service.key])
+        view = _service(service, specs.get(service.key), routes[service.key], beside)
+        services.append(view | {"advice": True})
     return environment.get_template("page.html").render(
         plan=plan,
         topology=situation.topology,
@@ -52,91 +67,79 @@ def render(plan: Plan, situation: Situation) -> str:
         link_usage={(used.source, used.target): used for used in plan.links},
         site_usage=_site_usage(plan),
         heaviest=max((used.load for used in plan.links), default=1),
-        show_amount=show_amount,
+        show_amounts=show_amounts,
         box_height=BOX_HEIGHT,
     )
 
 
-def _site_usage(plan: Plan) -> dict[str, list[Any]]:
+def _site_usage(plan: Plan) -> dict[str, list[PoolUsage]]:
     usage = defaultdict(list)
     for used in plan.pools:
         usage[used.site].append(used)
     return dict(usage)
 
 
-def _copies_on_links(
-    services: Sequence[PlannedService], specs: Mapping[Key, ServiceSpec]
-) -> Counter[Hashable]:
-    """How many readers each piece of information has behind each link."""
-    readers: Counter[Hashable] = Counter()
-    for service in services:
-        key = Key(service.namespace, service.name)
-        for instance in service.instances:
-            for wire in instance.inputs if specs[key].delivery == "Shared" else ():
-                piece = information(
-                    key, specs[key], specs[key].stream[wire.source, instance.function]
-                )
-                readers.update((piece, hop) for hop in pairwise(wire.path))
-    return readers
+def _routes(service: PlannedService, spec: ServiceSpec | None) -> list[Route]:
+    def piece(wire: Input, consumer: Instance) -> Hashable:
+        if spec is None or spec.delivery == "Unicast":
+            return None
+        return information(service.key, spec, spec.stream[wire.source, consumer.function])
+
+    return [Route(wire, i, piece(wire, i)) for i in service.instances for wire in i.inputs]
+
+
+def _readers(routes: Iterable[Route]) -> Counter[tuple[Hashable, Hop]]:
+    """How many each piece of information has behind each link."""
+    return Counter((route.piece, hop) for route in routes if route.piece for hop in route.hops)
 
 
 def _service(
-    service: PlannedService, spec: ServiceSpec | None, copies: Counter[Hashable], advice: bool
+    service: PlannedService,
+    spec: ServiceSpec | None,
+    routes: Sequence[Route],
+    readers: Counter[tuple[Hashable, Hop]],
 ) -> dict[str, Any]:
-    key, routes, edges = Key(service.namespace, service.name), [], []
-    for instance in service.instances if spec else ():
-        for wire in instance.inputs:
-            assert spec
-            piece = information(key, spec, spec.stream[wire.source, instance.function])
-            shared = [hop for hop in pairwise(wire.path) if copies[piece, hop] > 1]
-            routes.append({"wire": wire, "consumer": instance, "shared": shared})
-            hops = len(wire.path) - 1
-            label = f"{hops} hop{'s' * (hops > 1)}" if hops else ""
-            edges.append(Edge(wire.origin, instance.id, label, " → ".join(wire.path), bool(shared)))
-    nodes: dict[Hashable, Node] = {
-        instance.id: _instance_node(instance) for instance in service.instances
-    }
+    shared = [[hop for hop in route.hops if readers[route.piece, hop] > 1] for route in routes]
+    edges = [_route_edge(route, bool(hops)) for route, hops in zip(routes, shared, strict=True)]
+    nodes: dict[Hashable, Node] = {each.id: _instance_node(each) for each in service.instances}
     marks = {
-        "links": sorted(
-            {hop for i in service.instances for w in i.inputs for hop in pairwise(w.path)}
-        ),
+        "links": sorted({hop for route in routes for hop in route.hops}),
         "sites": sorted({instance.site for instance in service.instances}),
     }
     return {
         "plan": service,
-        "advice": advice,
+        "advice": False,
         "graph": _service_graph(spec) if spec else None,
         "placement": _diagram(nodes, edges) if nodes else None,
-        "routes": routes,
+        "routes": list(zip(routes, shared, strict=True)),
         "marks": marks,
-        "unshared": describe(service.extra_copies) if service.extra_copies else None,
+        "unshared": describe_copies(service.extra_copies) if service.extra_copies else None,
     }
+
+
+def _route_edge(route: Route, shared: bool) -> Edge:
+    hops = len(route.hops)
+    label = f"{hops} hop{'s' * (hops > 1)}" if hops else ""
+    return Edge(route.wire.origin, route.consumer.id, label, " → ".join(route.wire.path), shared)
 
 
 def _instance_node(instance: Instance) -> Node:
     title = f"{instance.function} x{instance.replicas}" if instance.replicas else instance.function
-    return Node(
-        title, "/".join(filter(None, (instance.site, instance.pool))), instance.pool is None
-    )
+    return Node(title, instance.place, instance.pool is None)
+
+
+def _function_node(function: Function) -> Node:
+    unpinned = f"{function.latency:g}ms" if function.latency else "anywhere"
+    return Node(function.name, function.site or unpinned, function.site is not None)
 
 
 def _service_graph(spec: ServiceSpec) -> dict[str, Any]:
-    nodes: dict[Hashable, Node] = {
-        f.name: Node(
-            f.name, f.site or (f"{f.latency:g}ms" if f.latency else "anywhere"), f.site is not None
-        )
-        for f in spec.functions
-    }
-    edges = [
-        Edge(s.source, s.target, f"{s.bandwidth:g}M", f"{s.bandwidth:g}Mbps") for s in spec.streams
-    ]
-    return _diagram(nodes, edges)
+    nodes: dict[Hashable, Node] = {each.name: _function_node(each) for each in spec.functions}
+    rates = ((stream, f"{stream.bandwidth:g}M") for stream in spec.streams)
+    return _diagram(nodes, [Edge(s.source, s.target, rate, f"{rate}bps") for s, rate in rates])
 
 
 def _diagram(nodes: Mapping[Hashable, Node], edges: Sequence[Edge]) -> dict[str, Any]:
     letters = {at: max(len(node.title), len(node.detail)) for at, node in nodes.items()}
-    return {
-        "nodes": nodes,
-        "edges": edges,
-        "layout": layered(letters, (edge[:2] for edge in edges)),
-    }
+    layout = layered(letters, ((edge.source, edge.target) for edge in edges))
+    return {"nodes": nodes, "edges": edges, "layout": layout}

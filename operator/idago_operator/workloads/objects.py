@@ -4,9 +4,10 @@ import ipaddress
 from collections.abc import Mapping, Sequence
 
 from idago_operator.api import names, pods
-from idago_operator.api.base import Json
+from idago_operator.api.base import API_VERSION, Json
+from idago_operator.api.ids import ObjectId
+from idago_operator.api.plan import Instance
 from idago_operator.api.service import Autoscaling
-from idago_operator.api.status import Instance
 
 SURGE = {"type": "RollingUpdate", "rollingUpdate": {"maxSurge": 1, "maxUnavailable": 0}}
 NO_SURGE = {"type": "RollingUpdate", "rollingUpdate": {"maxSurge": 0, "maxUnavailable": 1}}
@@ -29,6 +30,21 @@ def labels(service: str, function: str, site: str, pool: str | None) -> dict[str
     }
 
 
+def with_spec(body: Json, **fields: object) -> Json:
+    return body | {"spec": body["spec"] | fields}
+
+
+def with_metadata(body: Json, **fields: object) -> Json:
+    return body | {"metadata": body["metadata"] | fields}
+
+
+def owner_references(uids: Mapping[str, str | None]) -> list[Json]:
+    """To ServiceDAGs, by name. An object that several share has no controller."""
+    sole = {"controller": True, "blockOwnerDeletion": True} if len(uids) == 1 else {}
+    head = {"apiVersion": API_VERSION, "kind": "ServiceDAG"}
+    return [head | {"name": name, "uid": uid} | sole for name, uid in sorted(uids.items()) if uid]
+
+
 def deployment(
     metadata: Json, template: Json, pod_spec: Json, replicas: int, *, singleton: bool = False
 ) -> Json:
@@ -49,14 +65,12 @@ def deployment(
 
 
 def variables(site: str, pool: str, addresses: Mapping[str, str | None]) -> dict[str, str]:
-    """`addresses` is by producer. A relay's one input goes by the empty name."""
+    """`addresses` is by producer."""
     values = {"IDAGO_SITE": site, "IDAGO_POOL": pool}
     for producer, address in addresses.items():
         if address:
-            suffix = producer and f"_{producer.upper().replace('-', '_')}"
-            host, _, port = address.rpartition(":")
-            parts = {"INPUT": address, "HOST": host.strip("[]"), "PORT": port}
-            values |= {f"IDAGO_{part}{suffix}": value for part, value in parts.items()}
+            host, port = names.split_address(address)
+            values |= zip(names.input_variables(producer), (address, host, str(port)), strict=True)
     return values
 
 
@@ -66,34 +80,27 @@ def with_variables(pod_spec: Json, values: Mapping[str, str]) -> Json:
     def told(container: Json) -> Json:
         own = container.get("env", [])
         taken = {variable["name"] for variable in own}
-        ours = [
-            {"name": name, "value": value} for name, value in values.items() if name not in taken
-        ]
+        ours = [{"name": name, "value": values[name]} for name in values if name not in taken]
         return container | {"env": ours + own}
 
     fields = (field for field in ("containers", "initContainers") if pod_spec.get(field))
-    return pod_spec | {
-        field: [told(container) for container in pod_spec[field]] for field in fields
-    }
+    return pod_spec | {field: list(map(told, pod_spec[field])) for field in fields}
 
 
 def service_ports(pod_spec: Json) -> list[Json]:
     distinct = {(p["containerPort"], p.get("protocol", "TCP")): p for p in pods.ports(pod_spec)}
     ports: dict[str, Json] = {}
     for (number, protocol), port in distinct.items():
-        name = (
-            port["name"]
-            if port.get("name") not in (None, *ports)
-            else f"{protocol.lower()}-{number}"
-        )
+        unusable = port.get("name") in (None, *ports)
+        name = f"{protocol.lower()}-{number}" if unusable else port["name"]
         ports[name] = {"name": name, "port": number, "targetPort": number, "protocol": protocol}
     return list(ports.values())
 
 
 def service(metadata: Json, selector: Mapping[str, str] | None, ports: Sequence[Json]) -> Json:
-    spec = {"type": "ClusterIP", "ports": list(ports)} | (
-        {"selector": selector} if selector else {}
-    )
+    spec: Json = {"type": "ClusterIP", "ports": list(ports)}
+    if selector:
+        spec["selector"] = selector
     return {"apiVersion": "v1", "kind": "Service", "metadata": metadata, "spec": spec}
 
 
@@ -109,15 +116,12 @@ def stream_port(number: int, target: Json) -> Json:
 
 def outside_service(metadata: Json, address: str) -> list[Json]:
     """A Service that leads to an address. ExternalName takes names only, so an IP gets a slice."""
-    host, _, number = address.rpartition(":")
-    inside = service(metadata, None, [stream_port(int(number), {"containerPort": int(number)})])
+    host, port = names.split_address(address)
+    inside = service(metadata, None, [stream_port(port, {"containerPort": port})])
     try:
-        ip = ipaddress.ip_address(host.strip("[]"))
+        ip = ipaddress.ip_address(host)
     except ValueError:
-        return [
-            inside
-            | {"spec": inside["spec"] | {"type": "ExternalName", "externalName": host.lower()}}
-        ]
+        return [with_spec(inside, type="ExternalName", externalName=host.lower())]
     owner = {
         "kubernetes.io/service-name": metadata["name"],
         "endpointslice.kubernetes.io/managed-by": names.MANAGER,
@@ -128,16 +132,16 @@ def outside_service(metadata: Json, address: str) -> list[Json]:
         "metadata": metadata | {"labels": metadata["labels"] | owner},
         "addressType": f"IPv{ip.version}",
         "endpoints": [{"addresses": [str(ip)]}],
-        "ports": [{"name": "stream", "port": int(number), "protocol": "TCP"}],
+        "ports": [{"name": "stream", "port": port, "protocol": "TCP"}],
     }
     return [endpoints, inside]
 
 
 def autoscaler(
-    metadata: Json, kind: str, name: str, instance: Instance, settings: Autoscaling
+    metadata: Json, workload: ObjectId, instance: Instance, settings: Autoscaling
 ) -> Json:
     spec = {
-        "scaleTargetRef": {"apiVersion": "apps/v1", "kind": kind, "name": name},
+        "scaleTargetRef": {"apiVersion": "apps/v1", "kind": workload.kind, "name": workload.name},
         "minReplicas": instance.min_replicas,
         "maxReplicas": instance.max_replicas,
         "metrics": settings.metrics or [_CPU_TARGET],

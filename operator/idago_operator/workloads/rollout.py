@@ -3,41 +3,30 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from idago import PoolId
 from idago.network import Amounts
-from idago_operator.api import names
 from idago_operator.api.base import Json
+from idago_operator.api.ids import Key, ObjectId
 from idago_operator.api.topology import TopologySpec
-from idago_operator.planning.footprint import Loads, add
-from idago_operator.planning.request import Key
+from idago_operator.planning.loads import add, plus
 from idago_operator.workloads import live, objects, steering
-from idago_operator.workloads.live import ObjectId
-from idago_operator.workloads.room import Holding, fits, share_out
-from idago_operator.workloads.wanted import Target
-
-_NO_ROOM = "Insufficient", "Too many pods", "free ports", "anti-affinity", "ReadWriteOncePod"
+from idago_operator.workloads.readiness import Delay, delay_of, may_surge
+from idago_operator.workloads.room import Holding, share_out
+from idago_operator.workloads.target import Target
 
 
 @dataclass(frozen=True)
 class Write:
-    """An apply, a merge patch or a deletion."""
-
-    verb: str
+    verb: Literal["apply", "patch", "delete"]
     id: ObjectId
     owners: Sequence[Key]
     body: Json
+    """The object, a merge patch, or the options of a deletion."""
     live: Json | None
     note: str | None = None
     """For a warning Event."""
-
-
-@dataclass(frozen=True)
-class Delay:
-    """Why a service is not Ready yet."""
-
-    reason: str
-    message: str
 
 
 @dataclass(frozen=True)
@@ -70,15 +59,6 @@ def next_steps(scene: Scene) -> Rollout:
     return _Planner(scene).run()
 
 
-def _is_ready(target: Target, found: Json) -> bool:
-    enough = (target.instance.replicas if target.instance else None) or 1
-    if target.autoscaled:
-        # While an autoscaler adds pods, those for the average rate are enough.
-        least = target.instance.min_replicas if target.instance else 1
-        enough = max(1, min(least or 1, found["spec"].get("replicas", 1)))
-    return live.is_ready(found, enough)
-
-
 class _Planner:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
@@ -89,11 +69,12 @@ class _Planner:
             for at, owners in scene.owned.items()
             if at not in self._targets and not any(owner in scene.frozen for owner in owners)
         }
+        self._old_deployments = {
+            at: scene.objects[at] for at in self._old if at.kind == "Deployment"
+        }
         self._deleted: set[ObjectId] = set()
         self._ready: set[ObjectId] = set()
-        self._free: Loads[PoolId] = {
-            pool: dict(amounts) for pool, amounts in scene.capacity.items()
-        }
+        self._free = {pool: dict(amounts) for pool, amounts in scene.capacity.items()}
         for found in (scene.objects[at] for at in scene.owned if at.kind == "Deployment"):
             add(self._free, live.pool_of(found), live.load_of(found), -1)
 
@@ -121,10 +102,8 @@ class _Planner:
         return self._rollout
 
     def _is_dropped_autoscaler(self, at: ObjectId) -> bool:
-        if at.kind != "HorizontalPodAutoscaler":
-            return False
-        scaled = self._scene.objects[at]["spec"]["scaleTargetRef"]
-        return ObjectId(scaled["kind"], at.namespace, scaled["name"]) not in self._old
+        is_autoscaler = at.kind == "HorizontalPodAutoscaler"
+        return is_autoscaler and live.scaled_by(self._scene.objects[at]) not in self._old
 
     def _wait_for_room(self, targets: Sequence[Target]) -> set[ObjectId]:
         scene = self._scene
@@ -132,26 +111,20 @@ class _Planner:
         stalled: set[Key] = set()
         for target in targets:
             found = scene.objects.get(target.id)
-            growth: Loads[None] = {None: live.load_of(self._scaled(target, found))}
-            if found:
-                add(growth, None, live.load_of(found), -1)
-                if live.condition(found, "Progressing").get("status") == "False":
-                    stalled.update(target.owners)
-            needs.append(
-                Holding(target.id, target.owners[0], live.pool_of(target.body), growth[None])
-            )
+            held = live.load_of(found) if found else {}
+            growth = plus(live.load_of(target.scaled_like(found)), held, -1)
+            needs.append(Holding(target.id, target.owners[0], live.pool_of(target.body), growth))
+            if found and live.is_stalled(found):
+                stalled.update(target.owners)
         old = [
-            Holding(at, owners[0], live.pool_of(scene.objects[at]), live.load_of(scene.objects[at]))
-            for at, owners in self._old.items()
-            if at.kind == "Deployment"
+            Holding(at, self._old[at][0], live.pool_of(found), live.load_of(found))
+            for at, found in self._old_deployments.items()
         ]
         growing = [need for need in needs if any(amount > 1e-9 for amount in need.load.values())]
         verdict = share_out(self._free, growing, old, scene.priority, stalled)
         for holding in verdict.sacrificed:
-            self._delete(
-                holding.id,
-                f"{holding.pool} has no room for old and new, so {holding.id} stops first",
-            )
+            note = f"{holding.pool} has no room for old and new, so {holding.id} stops first"
+            self._delete(holding.id, note)
         for need in verdict.waiting:
             message = f"{need.id} waits for old instances to leave {need.pool}"
             self._delay(self._targets[need.id], "WaitingForRoom", message)
@@ -162,48 +135,27 @@ class _Planner:
         found = self._scene.objects.get(target.id)
         blockers = [target.id] if found and live.is_ending(found) else []
         if target.singleton and target.instance:
-            for at, owners in self._old.items():
-                function = live.function_of(self._scene.objects[at])
-                same = list(owners) == target.owners and function == target.instance.function
-                if at.kind == "Deployment" and same:
+            for at, old in self._old_deployments.items():
+                same_service = list(self._old[at]) == target.owners
+                if same_service and live.function_of(old) == target.instance.function:
                     self._delete(at, propagation="Foreground")
                     blockers.append(at)
         for at in blockers:
-            self._delay(
-                target, "WaitingForShutdown", f"{target.id} waits for the pods of {at} to end"
-            )
+            message = f"{target.id} waits for the pods of {at} to end"
+            self._delay(target, "WaitingForShutdown", message)
         return bool(blockers)
 
     def _deploy(self, target: Target) -> None:
         found = self._scene.objects.get(target.id)
-        body = self._scaled(target, found)
-        if found and not target.singleton and not self._may_surge(target, found):
-            body = body | {"spec": body["spec"] | {"strategy": objects.NO_SURGE}}
-        if found is None or self._differs(target, body, found):
-            self._apply(target, body, found)
-        else:
-            self._observe(target, found)
-
-    def _scaled(self, target: Target, found: Json | None) -> Json:
-        """An autoscaler's count is written back as it is. Dropping the field would reset it."""
-        if found is None or not target.autoscaled:
-            return target.body
-        return target.body | {
-            "spec": target.body["spec"] | {"replicas": found["spec"]["replicas"] or 1}
-        }
-
-    def _may_surge(self, target: Target, found: Json) -> bool:
-        old_pod, new_pod = (live.annotation(b, names.POD_DIGEST) for b in (found, target.body))
-        if old_pod != new_pod:
-            return fits(live.pod_load(target.body), self._free.get(live.pool_of(target.body), {}))
-        status = found.get("status", {})
-        rolling = status.get("updatedReplicas", 0) < status.get("replicas", 0)
-        over_quota = "exceeded quota" in live.condition(found, "ReplicaFailure").get("message", "")
-        # Stopping an old pod helps only if it is room that the new one lacks.
+        body = target.scaled_like(found)
+        free = self._free.get(live.pool_of(body), {})
         complaint = self._scene.unschedulable.get(target.id, "")
-        if rolling and (over_quota or any(words in complaint for words in _NO_ROOM)):
-            return False
-        return bool(found["spec"].get("strategy") != objects.NO_SURGE)
+        if found and not target.singleton and not may_surge(body, found, free, complaint):
+            body = objects.with_spec(body, strategy=objects.NO_SURGE)
+        if found and target.is_applied(body, found):
+            self._observe(target, found)
+        else:
+            self._apply(target, body, found)
 
     def _steer(self, target: Target, course: steering.Course) -> None:
         found = self._scene.objects[target.id]
@@ -224,25 +176,14 @@ class _Planner:
             self._observe(target, found)
 
     def _observe(self, target: Target, found: Json) -> None:
-        if _is_ready(target, found):
-            self._ready.add(target.id)
-        elif (failure := live.condition(found, "ReplicaFailure")).get("status") == "True":
-            self._delay(target, "PodsRefused", f"{target.id}: {failure.get('message')}")
-        elif target.id in self._scene.unschedulable:
-            self._delay(
-                target, "Unschedulable", f"{target.id}: {self._scene.unschedulable[target.id]}"
-            )
+        if delay := delay_of(target, found, self._scene.unschedulable.get(target.id)):
+            self._delay(target, delay.reason, delay.message)
         else:
-            stalled = live.condition(found, "Progressing").get("status") == "False"
-            self._delay(
-                target,
-                "Stalled" if stalled else "Progressing",
-                f"{target.id} has pods that are not Ready",
-            )
+            self._ready.add(target.id)
 
     def _wire(self, target: Target) -> None:
         found = self._scene.objects.get(target.id)
-        if found and not self._differs(target, target.body, found):
+        if found and target.is_applied(target.body, found):
             return
         if found and not self._ready.issuperset(target.upstream):
             self._delay(target, "Progressing", f"{target.id} waits for its new upstream")
@@ -250,9 +191,8 @@ class _Planner:
             self._apply(target, target.body, found)
 
     def _retire(self) -> None:
-        delays = self._rollout.delays
+        delays, old = self._rollout.delays, self._old_deployments
         unfinished = {key for key, reasons in delays.items() if reasons}
-        old = {at: self._scene.objects[at] for at in self._old if at.kind == "Deployment"}
         roles = {at: (self._old[at][0], live.function_of(found)) for at, found in old.items()}
         served = {roles[at] for at, found in old.items() if live.ready_pods(found)}
         staying: dict[Key, list[str]] = defaultdict(list)
@@ -262,28 +202,20 @@ class _Planner:
             abandoned = roles.get(at) in served and not live.ready_pods(found)
             if unfinished.isdisjoint(owners) or abandoned:
                 self._delete(at)
-            elif at.kind == "Deployment" and at not in self._deleted and not live.is_ending(found):
+            elif at in old and at not in self._deleted and not live.is_ending(found):
                 staying[owners[0]].append(at.name)
         for key, kept in staying.items():
-            delays[key].append(
-                Delay("Progressing", f"the old instances stay until then: {', '.join(kept)}")
-            )
-
-    @staticmethod
-    def _differs(target: Target, body: Json, found: Json) -> bool:
-        body = target.stamped(body)
-        same = live.annotation(found, names.DIGEST) == live.annotation(body, names.DIGEST)
-        return not (same and live.still_owns(target.fixed(body), found))
+            message = f"the old instances stay until then: {', '.join(kept)}"
+            delays[key].append(Delay("Progressing", message, essential=True))
 
     def _apply(self, target: Target, body: Json, found: Json | None) -> None:
         body = target.stamped(body)
         if found and target.autoscaled:
             # With the version, the apply cannot undo what the autoscaler did since the snapshot.
-            body["metadata"]["resourceVersion"] = found["metadata"]["resourceVersion"]
+            body = objects.with_metadata(body, resourceVersion=found["metadata"]["resourceVersion"])
         self._rollout.writes.append(Write("apply", target.id, target.owners, body, found))
-        self._delay(
-            target, "Progressing", f"{target.id} is being {'updated' if found else 'created'}"
-        )
+        doing = "updated" if found else "created"
+        self._delay(target, "Progressing", f"{target.id} is being {doing}")
 
     def _delete(
         self, at: ObjectId, note: str | None = None, propagation: str = "Background"

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 from idago import PoolId
 from idago.network import Amounts
-from idago_operator.planning.footprint import Loads, add
-from idago_operator.planning.request import Key
-from idago_operator.workloads.live import ObjectId
+from idago_operator.api.ids import Key, ObjectId
+from idago_operator.planning.loads import Loads, add, fits
 
 
 @dataclass(frozen=True)
@@ -25,12 +24,6 @@ class Verdict:
     waiting: Sequence[Holding]
     sacrificed: Sequence[Holding]
     """Old workloads that must go before their successors are ready."""
-
-
-def fits(load: Amounts, free: Amounts) -> bool:
-    return all(
-        amount <= free.get(resource, 0) + 1e-6 for resource, amount in load.items() if amount > 0
-    )
 
 
 def share_out(

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from idago_operator.api import names
 from idago_operator.api.base import Json
 from idago_operator.api.topology import TopologySpec
-from idago_operator.workloads.live import annotation
-from idago_operator.workloads.placement import additions, constrained, unconstrained
+from idago_operator.workloads import live
+from idago_operator.workloads.affinity import additions, constrained, unconstrained
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Course:
 def record(workload: Json) -> Json:
     """Its owner can edit the annotation, so one that makes no sense counts as absent."""
     try:
-        found = json.loads(annotation(workload, names.STEERED) or "")
+        found = json.loads(live.annotation(workload, names.STEERED) or "")
         sound = all(isinstance(found[field], list) for field in ("expressions", "tolerations"))
         return dict(found) if sound and isinstance(found.get("ownReplicas", 0), int) else {}
     except (ValueError, KeyError, TypeError, RecursionError):
@@ -61,7 +61,7 @@ def release(workload: Json) -> Json | None:
 
 def _own_replicas(workload: Json) -> int:
     """What its owner last asked for. Any count but the one that idago set is theirs."""
-    noted, now = record(workload), workload["spec"].get("replicas", 1)
+    noted, now = record(workload), live.replicas(workload)
     return int(noted.get("ownReplicas", now) if noted.get("replicas") == now else now)
 
 
@@ -69,13 +69,10 @@ def _patch(workload: Json, pod_spec: Json, replicas: int, note: str | None) -> J
     before = _steered_fields(workload["spec"]["template"]["spec"])
     after = _steered_fields(pod_spec)
     label = "true" if note else None
-    spec: Json = {} if replicas == workload["spec"].get("replicas", 1) else {"replicas": replicas}
+    spec: Json = {} if replicas == live.replicas(workload) else {"replicas": replicas}
     if changes := _difference(before, after):
         spec["template"] = {"spec": changes}
-    marks = (
-        workload["metadata"].get("labels", {}).get(names.STEERED),
-        annotation(workload, names.STEERED),
-    )
+    marks = live.labels(workload).get(names.STEERED), live.annotation(workload, names.STEERED)
     if not spec and marks == (label, note):
         return None
     return {

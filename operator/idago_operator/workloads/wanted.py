@@ -2,21 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 
 from idago.placement import InstanceId
 from idago_operator.api import names, pods
-from idago_operator.api.base import API_VERSION, Json
+from idago_operator.api.base import Json
+from idago_operator.api.ids import Key, ObjectId
+from idago_operator.api.plan import Input, Instance, Relay, ServicePlan
 from idago_operator.api.service import Stream
-from idago_operator.api.status import Input, Instance, Relay, ServicePlan
 from idago_operator.api.topology import TopologySpec
 from idago_operator.planning.addresses import input_service, is_direct, producer_port
-from idago_operator.planning.request import Key, Version
-from idago_operator.workloads import objects
-from idago_operator.workloads.live import ObjectId
-from idago_operator.workloads.placement import additions, constrained
+from idago_operator.planning.request import Version
+from idago_operator.workloads import live, objects
+from idago_operator.workloads.affinity import additions, constrained
 from idago_operator.workloads.steering import Course
+from idago_operator.workloads.target import Target
 
 
 @dataclass(frozen=True)
@@ -29,36 +30,14 @@ class Running:
     plan: ServicePlan
 
 
-@dataclass(frozen=True)
-class Target:
-    """An object to write, or a workload of someone else's to steer."""
-
-    id: ObjectId
-    owners: Sequence[Key]
-    body: Json = field(default_factory=dict)
-    course: Course | None = None
-    instance: Instance | None = None
-    """For a function's workload."""
-    autoscaled: bool = False
-    singleton: bool = False
-    upstream: Collection[ObjectId] = ()
-    """For an input's Service: the workloads that must be ready before it is repointed."""
-
-    @property
-    def is_workload(self) -> bool:
-        return self.id.kind in ("Deployment", "StatefulSet")
-
-    def fixed(self, body: Json) -> Json:
-        """What idago insists on: all but the replicas that an autoscaler sets."""
-        if not self.autoscaled:
-            return body
-        return body | {"spec": {name: v for name, v in body["spec"].items() if name != "replicas"}}
-
-    def stamped(self, body: Json) -> Json:
-        """The object with its own hash, so that a later pass can tell that nothing has changed."""
-        stamp = {names.DIGEST: names.digest(self.fixed(body))}
-        annotations = body["metadata"].get("annotations", {}) | stamp
-        return body | {"metadata": body["metadata"] | {"annotations": annotations}}
+def workload_of(key: Key, version: Version, instance: InstanceId) -> ObjectId | None:
+    """What runs an instance's pods, if it has any."""
+    function = instance[0]
+    if function not in version.pod_specs:
+        return None
+    if ref := version.spec.function[function].workload_ref:
+        return ref.id(key.namespace)
+    return ObjectId("Deployment", key.namespace, names.instance_name(key.name, *instance))
 
 
 def targets(
@@ -112,48 +91,46 @@ class _Namespace:
 
     def _add_instance(self, service: Running, instance: Instance) -> None:
         name, version = service.key.name, self._versions[service.key.name]
-        function = version.spec.function[instance.function]
         labels = objects.labels(name, *instance.id)
         for wire in instance.inputs:
             through = input_service(service.key, version, instance.id, wire.source)
+            metadata = self._metadata(through, labels, [service])
             stream = version.spec.stream[wire.source, instance.function]
-            self._add_input(
-                self._metadata(through, labels, [service]), [service], name, stream, wire
-            )
-        if (workload := self._workload(name, instance.id)) is None or instance.pool is None:
-            return
+            self._add_input(metadata, [service], name, stream, wire)
+        if workload := self._workload(name, instance.id):
+            metadata = self._metadata(names.instance_name(name, *instance.id), labels, [service])
+            self._add_workload(metadata, service, instance, workload)
 
-        metadata = self._metadata(names.instance_name(name, *instance.id), labels, [service])
+    def _add_workload(
+        self, metadata: Json, service: Running, instance: Instance, workload: ObjectId
+    ) -> None:
+        """With its Service and its autoscaler."""
+        assert instance.pool, "a function with pods runs in a pool"
+        name, version = service.key.name, self._versions[service.key.name]
+        function = version.spec.function[instance.function]
         pod_spec, replicas = version.pod_specs[function.name], instance.replicas or 1
         foreign_hpa = workload in self._scaled_by_others
         autoscaled = foreign_hpa or function.autoscaling is not None
-        body, course = {}, None
-        if function.template:
+        body, course, singleton = {}, None, function.singleton
+        if template := function.template:
             addresses = {wire.source: wire.address for wire in instance.inputs}
             placed = self._place(pod_spec, instance.site, instance.pool, addresses)
-            body = objects.deployment(
-                metadata, function.template, placed, replicas, singleton=function.singleton
-            )
+            body = objects.deployment(metadata, template, placed, replicas, singleton=singleton)
         else:
             course = Course(name, instance.site, instance.pool, None if autoscaled else replicas)
-        self._targets.append(
-            Target(workload, [service.key], body, course, instance, autoscaled, function.singleton)
-        )
+        target = Target(workload, [service.key], body, course, instance, autoscaled, singleton)
+        self._targets.append(target)
         if (ports := objects.service_ports(pod_spec)) and (selector := self._selector(workload)):
             self._add([service], objects.service(metadata, selector, ports))
-        if function.autoscaling and not foreign_hpa:
-            hpa = objects.autoscaler(
-                metadata, workload.kind, workload.name, instance, function.autoscaling
-            )
-            self._add([service], hpa)
+        if (settings := function.autoscaling) and not foreign_hpa:
+            self._add([service], objects.autoscaler(metadata, workload, instance, settings))
 
     def _add_relay(self, relay: Relay, users: Sequence[Running]) -> None:
         stream, template = self._relay_stream(relay)
         feed = self._versions[relay.service].spec.function[stream.source].feed
         # A label that named one of a feed's services would restart the relay when that one goes.
-        owner, function = (
-            (f"feed.{feed}", "relay") if feed else (relay.service, f"relay.{stream.source}")
-        )
+        owner = f"feed.{feed}" if feed else relay.service
+        function = "relay" if feed else f"relay.{stream.source}"
         labels = objects.labels(owner, names.service_label(function), relay.site, relay.pool)
         metadata = self._metadata(relay.name, labels, users)
         pod_spec = self._place(template["spec"], relay.site, relay.pool, {"": relay.input.address})
@@ -170,11 +147,11 @@ class _Namespace:
         version = self._versions[service]
         if (port := producer_port(version, stream)) is None or is_direct(version, stream):
             return
-        upstream = self._upstream(service, wire)
+        upstream = self._upstream(service, wire.relay, wire.origin)
         if upstream is None:
-            bodies = objects.outside_service(
-                metadata, version.spec.function[wire.source].address or ""
-            )
+            address = version.spec.function[wire.source].address
+            assert address, "a producer with a port has pods or an address"
+            bodies = objects.outside_service(metadata, address)
         else:
             relay = self._relays.get(wire.relay or "")
             served = pods.ports(self._relay_stream(relay)[1]["spec"])[0] if relay else port
@@ -187,30 +164,25 @@ class _Namespace:
         self, service: str, relay: str | None, origin: InstanceId
     ) -> frozenset[ObjectId]:
         """The workloads that a stream depends on: its relay or producer, and all that feed it."""
+        first = self._upstream(service, relay, origin)
         if relay:
-            first: ObjectId | None = ObjectId("Deployment", self._name, relay)
             service, wires = self._relays[relay].service, [self._relays[relay].input]
         else:
-            first, wires = self._workload(service, origin), self._instances[service, origin].inputs
+            wires = self._instances[service, origin].inputs
         further = (self._supply_chain(service, wire.relay, wire.origin) for wire in wires)
         return frozenset([first] if first else []).union(*further)
 
-    def _upstream(self, service: str, wire: Input) -> ObjectId | None:
-        if wire.relay:
-            return ObjectId("Deployment", self._name, wire.relay)
-        return self._workload(service, wire.origin)
+    def _upstream(self, service: str, relay: str | None, origin: InstanceId) -> ObjectId | None:
+        if relay:
+            return ObjectId("Deployment", self._name, relay)
+        return self._workload(service, origin)
 
     def _workload(self, service: str, instance: InstanceId) -> ObjectId | None:
-        version = self._versions[service]
-        if instance[0] not in version.pod_specs:
-            return None
-        if ref := version.spec.function[instance[0]].workload_ref:
-            return ObjectId(ref.kind, self._name, ref.name)
-        return ObjectId("Deployment", self._name, names.instance_name(service, *instance))
+        return workload_of(self._services[service].key, self._versions[service], instance)
 
-    def _selector(self, workload: ObjectId) -> Json:
+    def _selector(self, workload: ObjectId) -> Mapping[str, str]:
         if steered := self._workloads.get(workload):
-            return dict(steered["spec"].get("selector", {}).get("matchLabels", {}))
+            return live.selector(steered)
         return {names.INSTANCE: workload.name}
 
     def _relay_stream(self, relay: Relay) -> tuple[Stream, Json]:
@@ -227,17 +199,7 @@ class _Namespace:
         return constrained(told, additions(pod_spec, self._topology, site, pool))
 
     def _metadata(self, name: str, labels: Json, owners: Sequence[Running]) -> Json:
-        references = [
-            {
-                "apiVersion": API_VERSION,
-                "kind": "ServiceDAG",
-                "name": owner.key.name,
-                "uid": owner.uid,
-            }
-            | ({"controller": True, "blockOwnerDeletion": True} if len(owners) == 1 else {})
-            for owner in sorted(owners, key=lambda owner: owner.key)
-            if owner.uid
-        ]
+        references = objects.owner_references({o.key.name: o.uid for o in owners})
         metadata: Json = {"name": name, "namespace": self._name, "labels": labels}
         return metadata | ({"ownerReferences": references} if references else {})
 

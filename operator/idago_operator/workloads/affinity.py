@@ -11,12 +11,9 @@ from idago_operator.api.topology import TopologySpec
 def additions(pod_spec: Json, topology: TopologySpec, site: str, pool: str) -> Json:
     """The node expressions and tolerations that the pod needs for the pool, and lacks."""
     labels = topology.labels(site, pool)
-    wanted = [
-        t.model_dump(by_alias=True, exclude_none=True)
-        for t in topology.pool[site, pool].tolerations
-    ]
+    given = (each.model_dump(by_alias=True) for each in topology.pool[site, pool].tolerations)
     # The API server drops empty strings, so a toleration with one would never be found again.
-    wanted = [{field: value for field, value in t.items() if value != ""} for t in wanted]
+    wanted = [{field: x for field, x in each.items() if x not in (None, "")} for each in given]
     return {
         "expressions": [{"key": key, "operator": "In", "values": [value]} for key, value in labels],
         "tolerations": [t for t in wanted if t not in pod_spec.get("tolerations", [])],
@@ -38,9 +35,9 @@ def unconstrained(pod_spec: Json, added: Json) -> Json:
     terms = []
     for term in required_terms(pod_spec):
         own = _without(term.get("matchExpressions", []), added["expressions"])
-        if kept := {
-            key: value for key, value in (term | {"matchExpressions": own}).items() if value
-        }:
+        kept = dict(term)
+        _set(kept, "matchExpressions", own)
+        if any(kept.values()):
             terms.append(kept)
     return _with(pod_spec, terms, _without(pod_spec.get("tolerations", []), added["tolerations"]))
 

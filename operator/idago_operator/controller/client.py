@@ -10,9 +10,9 @@ from kubernetes import client, config
 
 from idago_operator.api import names
 from idago_operator.api.base import API_VERSION, Json
+from idago_operator.api.ids import ObjectId
 from idago_operator.api.schemas import RESOURCES
-from idago_operator.controller.errors import ApiError
-from idago_operator.workloads.live import ObjectId
+from idago_operator.errors import ApiError
 
 _KINDS = {
     "Deployment": ("apps/v1", "deployments"),
@@ -25,9 +25,13 @@ _KINDS = {
     "Node": ("v1", "nodes"),
     "Pod": ("v1", "pods"),
 } | {resource.kind: (API_VERSION, resource.plural) for resource in RESOURCES}
+_YAML_ESCAPES = {
+    code: f"\\u{code:04x}" for code in (*range(0x7F, 0xA0), 0x2028, 0x2029, 0xFFFE, 0xFFFF)
+}
+"""JSON lets these stand in a string, and YAML does not."""
 
 
-class Api:
+class Client:
     def __init__(
         self,
         *,
@@ -36,16 +40,7 @@ class Api:
         on_answer: Callable[[], None] = lambda: None,
     ) -> None:
         """Connects through KUBECONFIG, or from inside a cluster."""
-        settings = client.Configuration()
-        try:
-            try:
-                config.load_kube_config(client_configuration=settings)
-            except config.ConfigException:
-                config.load_incluster_config(client_configuration=settings)
-        except (config.ConfigException, OSError, ValueError):
-            raise ApiError(0, "no cluster is configured; set KUBECONFIG") from None
-        settings.retries = False
-        self._client = client.ApiClient(settings)
+        self._http = client.ApiClient(_configuration())
         self._timeout, self._attempts, self._on_answer = timeout, attempts, on_answer
 
     def list(self, kind: str, **selectors: str) -> Iterator[Json]:
@@ -119,7 +114,7 @@ class Api:
         self, method: str, path: str, query: dict[str, str], body: Any, content_type: str
     ) -> Json:
         headers = {"Accept": "application/json", "Content-Type": content_type}
-        _, url, headers, _, _ = self._client.param_serialize(
+        _, url, headers, _, _ = self._http.param_serialize(
             method,
             path,
             query_params=list(query.items()),
@@ -127,7 +122,7 @@ class Api:
             auth_settings=["BearerToken"],
         )
         try:
-            response = self._client.call_api(
+            response = self._http.call_api(
                 method, url, headers, body, _request_timeout=self._timeout
             )
             data = response.read()
@@ -142,10 +137,17 @@ class Api:
         return answer
 
 
-_YAML_ESCAPES = {
-    code: f"\\u{code:04x}" for code in (*range(0x7F, 0xA0), 0x2028, 0x2029, 0xFFFE, 0xFFFF)
-}
-"""JSON lets these stand in a string, and YAML does not."""
+def _configuration() -> client.Configuration:
+    settings = client.Configuration()
+    try:
+        try:
+            config.load_kube_config(client_configuration=settings)
+        except config.ConfigException:
+            config.load_incluster_config(client_configuration=settings)
+    except (config.ConfigException, OSError, ValueError):
+        raise ApiError(0, "no cluster is configured; set KUBECONFIG") from None
+    settings.retries = False
+    return settings
 
 
 def _path(kind: str, namespace: str = "", name: str = "") -> str:

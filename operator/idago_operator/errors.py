@@ -1,4 +1,11 @@
-"""What the API server can answer with. Apart from the client, which is slow to import."""
+"""The errors that reach users as a message, with no traceback."""
+
+
+class BadInputError(Exception):
+    """Every mistake that was found, one a line."""
+
+    def __init__(self, *mistakes: str) -> None:
+        super().__init__("\n".join(mistakes))
 
 
 class ApiError(Exception):

@@ -1,0 +1,74 @@
+"""The rules that hold a ServiceDAG against its topology and its pods."""
+
+from collections.abc import Iterator, Mapping
+
+from idago_operator.api import pods
+from idago_operator.api.base import Json
+from idago_operator.api.faults import Fault, Path, unknown
+from idago_operator.api.service import Function, ServiceSpec
+from idago_operator.api.topology import TopologySpec
+from idago_operator.api.units import to_planning_units
+
+MOST_REPLICAS = 100_000
+
+
+def faults_in_context(
+    spec: ServiceSpec, namespace: str, topology: TopologySpec, pod_specs: Mapping[str, Json]
+) -> Iterator[Fault]:
+    """`pod_specs` is by function, for those that have pods."""
+    tenant = topology.tenant(namespace)
+    if tenant is None:
+        fault = f"namespace {namespace} may not use {spec.topology}"
+        cure = "ask for it to be added to the topology's spec.namespaces"
+        yield Fault(("spec", "topology"), f"{fault}; {cure}")
+        return
+    if tenant.max_priority is not None and spec.priority > tenant.max_priority:
+        message = f"namespace {namespace} may claim at most {tenant.max_priority}; lower it"
+        yield Fault(("spec", "priority"), message)
+    for index, function in enumerate(spec.functions):
+        at = "spec", "functions", index
+        yield from _place_faults(at, function, topology)
+        if function.name in pod_specs:
+            yield from _replica_faults(at, function, pod_specs[function.name])
+            yield from _autoscaling_faults(at, function, pod_specs[function.name])
+    for index, stream in enumerate(spec.streams):
+        pod_spec = pod_specs.get(stream.source)
+        if stream.port and pod_spec and not pods.find_port(pod_spec, stream.port):
+            names = (port["name"] for port in pods.ports(pod_spec) if "name" in port)
+            yield Fault(("spec", "streams", index, "port"), unknown("port", stream.port, names))
+
+
+def _place_faults(at: Path, function: Function, topology: TopologySpec) -> Iterator[Fault]:
+    if function.site is not None and function.site not in topology.site:
+        yield Fault((*at, "site"), unknown("site", function.site, topology.site))
+    elif function.site and function.sites and function.site not in function.sites:
+        message = f"it is pinned to {function.site}, which is not listed; remove one"
+        yield Fault((*at, "sites"), message)
+    for index, site in enumerate(function.sites or ()):
+        if site not in topology.site:
+            yield Fault((*at, "sites", index), unknown("site", site, topology.site))
+    for index, pool in enumerate(function.pools or ()):
+        if all(pool != name for _, name in topology.pool):
+            yield Fault((*at, "pools", index), unknown("pool", pool, (n for _, n in topology.pool)))
+
+
+def _replica_faults(at: Path, function: Function, pod_spec: Json) -> Iterator[Fault]:
+    demand = to_planning_units(function.demand or {})
+    for resource, request in pods.requests(pod_spec).items():
+        if demand.get(resource, 0) * function.burstiness > MOST_REPLICAS * request:
+            message = f"this needs over {MOST_REPLICAS} pods; check its unit and the pod's request"
+            yield Fault((*at, "demand", resource), message)
+
+
+def _autoscaling_faults(at: Path, function: Function, pod_spec: Json) -> Iterator[Fault]:
+    if function.autoscaling is None or function.autoscaling.metrics:
+        return
+    if "cpu" in pod_spec.get("resources", {}).get("requests", {}):
+        return
+    for container in pods.running_containers(pod_spec):
+        if "cpu" not in pods.requests({"containers": [container]}):
+            yield Fault(
+                (*at, "autoscaling"),
+                f"container {container['name']} of {function.name} has no CPU request, which the "
+                "default 80% CPU target needs; add resources.requests.cpu, or set metrics",
+            )

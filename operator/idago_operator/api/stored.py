@@ -1,0 +1,38 @@
+"""What must be known of a ServiceDAG even when its spec is invalid."""
+
+import json
+
+from idago_operator.api.base import Json
+from idago_operator.api.ids import ObjectId
+from idago_operator.api.service import WORKLOAD_KINDS
+
+
+def applied_spec(body: Json) -> Json | None:
+    text = body.get("status", {}).get("appliedSpec")
+    return json.loads(text) if text else None
+
+
+def created(body: Json) -> str:
+    """One that is only in a file is the youngest."""
+    return body["metadata"].get("creationTimestamp") or "9999"
+
+
+def topology_name(spec: object) -> str:
+    name = _field(spec, "topology")
+    return name if isinstance(name, str) else "default"
+
+
+def recommends(spec: object) -> bool:
+    return _field(spec, "mode") == "Recommend"
+
+
+def references(spec: object, namespace: str) -> list[ObjectId]:
+    """The workloads that its functions name."""
+    functions = _field(spec, "functions")
+    refs = [_field(f, "workloadRef") for f in functions] if isinstance(functions, list) else []
+    named = (ObjectId(str(_field(r, "kind")), namespace, str(_field(r, "name"))) for r in refs)
+    return [at for at in named if at.kind in WORKLOAD_KINDS]
+
+
+def _field(value: object, name: str) -> object:
+    return value.get(name) if isinstance(value, dict) else None

@@ -1,0 +1,31 @@
+"""What a plan would start, move, scale and stop."""
+
+from collections.abc import Iterator
+
+from idago_operator.api.plan import ServicePlan
+from idago_operator.cli.inputs import Inputs
+from idago_operator.cli.text import money
+from idago_operator.planning.moves import changes
+from idago_operator.planning.planner import Outcome
+
+
+def describe_changes(inputs: Inputs, outcome: Outcome) -> str:
+    after = {key: decision.plan for key, decision in outcome.decisions.items() if decision.plan}
+    lines = [
+        f"  {verb:5}  {key}: {text}"
+        for key in sorted({*inputs.before, *after})
+        for verb, text in _changes(inputs.before.get(key), after.get(key))
+    ]
+    old, new = inputs.cost_before, outcome.totals.cost
+    cost = f"Cost changes by {new - old:+.4f} an hour, from {money(old)} to {money(new)}"
+    return "\n".join(["Changes:", *(lines or ["  nothing starts, moves or stops"]), cost])
+
+
+def _changes(old: ServicePlan | None, new: ServicePlan | None) -> Iterator[tuple[str, str]]:
+    for change in changes(old, new):
+        yield change.verb, str(change)
+    replicas = {instance.id: instance.replicas for instance in old.instances} if old else {}
+    for instance in new.instances if new else ():
+        if (before := replicas.get(instance.id)) not in (None, instance.replicas):
+            span = f"from {before} to {instance.replicas} replicas"
+            yield "scale", f"{instance.function} at {instance.place} {span}"

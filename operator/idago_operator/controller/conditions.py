@@ -1,0 +1,125 @@
+"""The conditions of both resources. Pure functions."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Literal
+
+from idago_operator.api.faults import Fault, summary
+from idago_operator.api.plan import ServicePlan
+from idago_operator.api.status import Condition, ServiceStatus, timestamp
+from idago_operator.controller.survey import Member, Survey
+from idago_operator.planning.planner import Decision, reason
+from idago_operator.planning.sharing import describe_copies
+from idago_operator.workloads.readiness import Delay
+
+_MESSAGE_LENGTH = 4000
+_STATUS: dict[bool | None, Literal["True", "False", "Unknown"]] = {
+    True: "True",
+    False: "False",
+    None: "Unknown",
+}
+
+
+def condition(kind: str, holds: bool | None, why: str, message: str = "") -> Condition:
+    if len(message) > _MESSAGE_LENGTH:
+        message = f"{message[:_MESSAGE_LENGTH]}..."
+    return Condition(type=kind, status=_STATUS[holds], reason=why, message=message)
+
+
+def find(conditions: Sequence[Condition], kind: str) -> Condition | None:
+    return next((each for each in conditions if each.type == kind), None)
+
+
+def merged(
+    old: Sequence[Condition], new: Sequence[Condition], generation: int, now: datetime
+) -> list[Condition]:
+    """`new` over `old`. A transition time changes only with its status."""
+    by_type = {each.type: each for each in old}
+    for each in new:
+        before = by_type.get(each.type)
+        same = before is not None and before.status == each.status
+        since = before.last_transition_time if before and same else timestamp(now)
+        stamps = {"last_transition_time": since, "observed_generation": generation}
+        by_type[each.type] = each.model_copy(update=stamps)
+    return list(by_type.values())
+
+
+def is_admitted(status: ServiceStatus) -> bool:
+    planned = find(status.conditions, "Planned")
+    return planned is not None and planned.reason == "Admitted"
+
+
+def is_waiting(status: ServiceStatus) -> bool:
+    planned = find(status.conditions, "Planned")
+    return planned is None or planned.status != "True"
+
+
+def is_displaced(member: Member, decision: Decision) -> bool:
+    ran = member.request.running is not None or member.status.displaced
+    return ran and decision.runs == "nothing"
+
+
+def planned(member: Member, decision: Decision, home: Survey) -> Condition:
+    if decision.runs == "wanted":
+        return condition("Planned", True, "Admitted", "the current spec is planned")
+    if decision.recommendation:
+        return condition("Planned", True, "Recommended", "set mode: Apply to carry this plan out")
+    why, message = _obstacle(member, decision, home)
+    if decision.rejection and (avoided := member.request.avoided):
+        pools = ", ".join(f"{a.site}/{a.pool} until {a.until}" for a in avoided)
+        message += f". Its pods stayed unschedulable, so it avoids {pools}"
+    consequence = {
+        "applied": ". The last good version keeps running",
+        "frozen": ". Its workloads are left as they are",
+    }
+    return condition("Planned", False, why, message + consequence.get(decision.runs, ""))
+
+
+def _obstacle(member: Member, decision: Decision, home: Survey) -> tuple[str, str]:
+    if member.faults:
+        return member.faults[-1].reason, summary(member.faults)
+    if decision.rejection is None:
+        message = f"spec.topology: ClusterTopology {home.name} is invalid; see its status"
+        return "TopologyInvalid", message
+    if is_displaced(member, decision):
+        return "Displaced", f"a higher priority needs its room: {reason(decision.rejection)}"
+    return "DoesNotFit" if decision.rejection.proven else "NoPlanFound", reason(decision.rejection)
+
+
+def streams_shared(plan: ServicePlan) -> Condition:
+    if not plan.instances:
+        return condition("StreamsShared", None, "NotPlanned")
+    if plan.extra_copies:
+        overflows = any(extra.overflows for extra in plan.extra_copies)
+        why = "LinkOverflows" if overflows else "ExtraCopies"
+        return condition("StreamsShared", False, why, describe_copies(plan.extra_copies))
+    return condition("StreamsShared", True, "AsPlanned", "every link carries the planned copies")
+
+
+def ready(status: ServiceStatus, delays: Sequence[Delay]) -> Condition:
+    if status.applied_spec is None:
+        why = "RecommendOnly" if status.instances else "NotPlanned"
+        return condition("Ready", False, why, "nothing is deployed")
+    if not delays:
+        return condition("Ready", True, "PodsReady", "the planned pods are ready")
+    worst_first = sorted(delays, key=lambda delay: delay.reason == "Progressing")
+    shown = [delay for rank, delay in enumerate(worst_first) if rank < 3 or delay.essential]
+    return condition("Ready", False, shown[0].reason, "; ".join(delay.message for delay in shown))
+
+
+def topology_planned(faults: Sequence[Fault]) -> Condition:
+    if faults:
+        return condition("Planned", False, "InvalidSpec", summary(faults))
+    return condition("Planned", True, "Planned", "its services are planned")
+
+
+def solver_failed(error: Exception) -> Condition:
+    message = f"{error}; the last plan stays in force, and the solve is tried again"
+    return condition("Planned", False, "SolverFailed", message)
+
+
+def nodes_matched(findings: Sequence[tuple[str, str]]) -> Condition:
+    if not findings:
+        message = "every pool has its own Nodes, or can get them"
+        return condition("NodesMatched", True, "AllMatched", message)
+    return condition("NodesMatched", False, findings[0][0], "; ".join(text for _, text in findings))

@@ -1,0 +1,132 @@
+"""The plan as Prometheus series."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from idago import BANDWIDTH, Blocks, Link, Pool, PoolId
+from idago.network import Amounts
+from idago_operator.api.ids import Key
+from idago_operator.api.status import ServiceStatus, TopologyStatus
+from idago_operator.api.topology import TopologySpec
+from idago_operator.api.units import planning_unit
+from idago_operator.controller import conditions
+from idago_operator.planning.problem import to_network
+from idago_operator.planning.request import PoolState
+
+_PLACE = "topology", "kind", "site", "pool", "from", "to"
+# Prometheus gives every target its own `namespace`, `service` and `instance` labels.
+_SERVICE = "topology", "dag_namespace", "dag"
+_INSTANCE = *_SERVICE, "function", "site", "pool"
+
+PLAN_GAUGES: Mapping[str, tuple[str, Sequence[str]]] = {
+    "allocated_blocks": ("Blocks that the plan allocates in a pool or link direction.", _PLACE),
+    "available_blocks": ("Blocks that are left to allocate there.", _PLACE),
+    "load": ("Planned load, in cores, bytes, bits a second or units.", (*_PLACE, "resource")),
+    "capacity": ("Capacity, in the same unit.", (*_PLACE, "resource")),
+    "hourly_cost": ("Cost of the plan, by part: compute, network or relay.", ("topology", "part")),
+    "hourly_cost_lower_bound": ("No plan for the admitted services costs less.", ("topology",)),
+    "optimality_gap_ratio": ("Cost over the lower bound, less 1.", ("topology",)),
+    "services": ("ServiceDAGs by state: admitted or waiting.", ("topology", "state")),
+    "service_admitted": ("1 if the current spec is admitted, 0 if it waits.", _SERVICE),
+    "service_ready": ("1 if the planned pods are ready.", _SERVICE),
+    "service_hourly_cost": ("Cost of a service, by part.", (*_SERVICE, "part")),
+    "planned_latency_seconds": (
+        "End-to-end latency of a stream into a destination.",
+        (*_SERVICE, "from", "to"),
+    ),
+    "latency_limit_seconds": ("Its maxLatency.", (*_SERVICE, "from", "to")),
+    "planned_replicas": ("Pods planned for an instance.", _INSTANCE),
+    "burst_margin_replicas": (
+        "Pods for the full burst, less those for the average rate.",
+        _INSTANCE,
+    ),
+    "unshared_copies": ("Copies on links beyond those that the plan counts.", _SERVICE),
+    "unshared_hourly_cost": ("Cost of those copies.", _SERVICE),
+}
+
+Sample = tuple[str, Sequence[str], float]
+
+
+@dataclass(frozen=True)
+class Report:
+    """The state of one topology after a pass."""
+
+    name: str
+    topology: TopologySpec | None
+    pools: Mapping[PoolId, PoolState]
+    status: TopologyStatus
+    services: Mapping[Key, ServiceStatus]
+
+
+def samples(report: Report) -> Iterator[Sample]:
+    status = report.status
+    if report.topology:
+        yield from _place_samples(report, report.topology)
+        yield from _cost_samples("hourly_cost", [], status)
+        yield "hourly_cost_lower_bound", [], status.lower_bound
+        if status.gap is not None:
+            yield "optimality_gap_ratio", [], status.gap
+    if report.topology or report.services:
+        yield "services", ["admitted"], sum(map(conditions.is_admitted, report.services.values()))
+        yield "services", ["waiting"], sum(map(conditions.is_waiting, report.services.values()))
+    for key, service in report.services.items():
+        yield from _service_samples(key, service)
+
+
+def _cost_samples(
+    name: str, labels: Sequence[str], plan: ServiceStatus | TopologyStatus
+) -> Iterator[Sample]:
+    parts = {"compute": plan.compute_cost, "network": plan.network_cost, "relay": plan.relay_cost}
+    for part, cost in parts.items():
+        yield name, [*labels, part], cost or 0
+
+
+def _place_samples(report: Report, topology: TopologySpec) -> Iterator[Sample]:
+    pools = {(used.site, used.pool): used for used in report.status.pools}
+    links = {(used.source, used.target): used for used in report.status.links}
+    # A pool that is out of use still has its series.
+    usable = {at: PoolState(True, state.capacity) for at, state in report.pools.items()}
+    network = to_network(topology, usable)
+    for pool in network.pools:
+        here = pools.get(pool.id)
+        load, blocks = (here.load, here.blocks) if here else ({}, 0)
+        yield from _usage_samples(["pool", *pool.id, "", ""], pool, load, blocks)
+    for link in network.links:
+        on = links.get(link.id)
+        load, blocks = ({BANDWIDTH: on.load}, on.blocks) if on else ({}, 0)
+        yield from _usage_samples(["link", "", "", *link.id], link, load, blocks)
+
+
+def _usage_samples(
+    labels: list[str], owner: Pool | Link, load: Amounts, blocks: int | None
+) -> Iterator[Sample]:
+    supply = owner.supplies[0]
+    if isinstance(supply, Blocks):
+        yield "allocated_blocks", labels, blocks or 0
+        yield "available_blocks", labels, max(0, supply.max - (blocks or 0))
+    for resource, capacity in supply.capacity.items():
+        unit = 1e6 if isinstance(owner, Link) else planning_unit(resource)
+        yield "load", [*labels, resource], load.get(resource, 0) * unit
+        yield "capacity", [*labels, resource], capacity * unit
+
+
+def _service_samples(key: Key, status: ServiceStatus) -> Iterator[Sample]:
+    if conditions.is_admitted(status) or conditions.is_waiting(status):
+        yield "service_admitted", key, conditions.is_admitted(status)
+    if status.applied_spec is None:
+        return
+    ready = conditions.find(status.conditions, "Ready")
+    yield "service_ready", key, ready is not None and ready.status == "True"
+    yield from _cost_samples("service_hourly_cost", key, status)
+    yield "unshared_copies", key, sum(extra.copies for extra in status.extra_copies)
+    yield "unshared_hourly_cost", key, sum(extra.cost for extra in status.extra_copies)
+    for at in status.latencies:
+        yield "planned_latency_seconds", [*key, at.source, at.target], at.latency_ms / 1000
+        if at.limit_ms is not None:
+            yield "latency_limit_seconds", [*key, at.source, at.target], at.limit_ms / 1000
+    for instance in status.instances:
+        if instance.replicas is not None:
+            labels = [*key, instance.function, instance.site, instance.pool or ""]
+            yield "planned_replicas", labels, instance.replicas
+            margin = (instance.max_replicas or 0) - (instance.min_replicas or 0)
+            yield "burst_margin_replicas", labels, margin

@@ -1,0 +1,1 @@
+"""Answer "why" and "what if" by solving again with one thing changed."""

@@ -1,0 +1,50 @@
+"""Why a function is not somewhere else."""
+
+from dataclasses import replace
+
+from idago import Result
+from idago_operator.api.ids import Key
+from idago_operator.planning.admission import Admission
+from idago_operator.planning.options import Options
+from idago_operator.planning.planner import reason
+from idago_operator.questions.variations import solve_beside_the_others, with_function
+
+
+def why_not(
+    admission: Admission, key: Key, function: str, site: str, pool: str | None, options: Options
+) -> str:
+    """Why a function does not run at a place. Other services move only to make room."""
+    service = next(s for s in admission.services if s.name == str(key))
+    placements, place = admission.result.placements, f"{site}/{pool}" if pool else site
+    here = [i for i in placements[service.name] if i.function == function]
+    now = ", ".join(f"{i.site}/{i.pool}" if i.pool else i.site for i in here)
+    if any(i.site == site and pool in (None, i.pool) for i in here):
+        return f"{function} does run at {place}. Its instances are at {now}."
+    lead, original = f"{function} runs at {now}.", service.function[function]
+    if original.site not in (None, site) or site not in (original.sites or [site]):
+        return f"{lead} Its spec rules out {site}: see its {'site' if original.site else 'sites'}."
+    if not service.takes_pool(function):
+        return f"{lead} It has no demand and no pod, so it takes no pool."
+    if pool and pool not in (original.pools or [pool]):
+        return f"{lead} Its spec rules out the pool {pool}: see its pools."
+    moved = replace(original, sites=[site], pools=[pool] if pool else original.pools)
+    forced = with_function(service, moved)
+
+    last = replace(forced, priority=min(s.priority for s in admission.services))
+    result = solve_beside_the_others(admission, last, options)
+    if rejection := result.rejections.get(service.name):
+        return f"{lead} At {place} it would break a limit: {reason(rejection)}."
+    before, after = _parts(admission.result), _parts(result)
+    extra = result.cost - admission.result.cost
+    parts = f"compute {after[0] - before[0]:+.4f}, network {after[1] - before[1]:+.4f}"
+    if extra > 1e-9:
+        return f"{lead} At {place} alone it would cost {extra:.4f} an hour more ({parts})."
+    if extra > -1e-9:
+        return f"{lead} At {place} it would cost the same; the choice is a tie."
+    excuse = "The search missed that, or it is too little to move for."
+    return f"{lead} At {place} it would cost {-extra:.4f} an hour less ({parts}). {excuse}"
+
+
+def _parts(result: Result) -> tuple[float, float]:
+    evaluation = result.evaluation
+    return sum(evaluation.compute_costs.values()), sum(evaluation.network_costs.values())

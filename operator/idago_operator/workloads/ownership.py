@@ -1,0 +1,46 @@
+"""What an object's managedFields say of idago's own writes."""
+
+import json
+from typing import Any
+
+from idago_operator.api import names
+from idago_operator.api.base import Json
+
+
+def own_entries(body: Json) -> list[Json]:
+    entries = body["metadata"].get("managedFields", [])
+    return [entry for entry in entries if entry["manager"] == names.MANAGER]
+
+
+def last_written(body: Json) -> str:
+    return str(max((entry.get("time", "") for entry in own_entries(body)), default=""))
+
+
+def still_owns(wanted: Json, live: Json) -> bool:
+    """Whether nobody has changed or removed a field that idago applied.
+
+    Whoever does takes the field's ownership. Comparing values instead would mistake the API
+    server's defaults and spellings (500m for 0.5) for drift, and write for ever.
+    """
+    metadata = {field: wanted["metadata"].get(field) for field in ("labels", "annotations")}
+    body = {field: value for field, value in wanted.items() if field not in ("apiVersion", "kind")}
+    applied = (entry for entry in own_entries(live) if entry["operation"] == "Apply")
+    fields = next(applied, {}).get("fieldsV1", {})
+    return bool(fields) and _covers(fields, body | {"metadata": metadata})
+
+
+def _covers(fields: Json, value: Any) -> bool:
+    if not fields:
+        return True  # A plain value, or one that is owned whole.
+    if isinstance(value, dict):
+        present = {f"f:{name}": item for name, item in value.items() if item not in (None, [], {})}
+        return all(name in fields and _covers(fields[name], item) for name, item in present.items())
+    keyed = [(json.loads(key[2:]), inner) for key, inner in fields.items() if key.startswith("k:")]
+    return not keyed or all(
+        any(_has_key(item, key) and _covers(inner, item) for key, inner in keyed) for item in value
+    )
+
+
+def _has_key(item: Json, key: Json) -> bool:
+    # A key's field may have been defaulted, like a port's protocol.
+    return all(item.get(name, value) == value for name, value in key.items())

@@ -1,0 +1,43 @@
+"""The command as a process: what it loads, shows and answers to."""
+
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+from tests.support.command import idago
+from tests.support.paths import DATA, EXAMPLES, IDAGO
+
+
+def test_the_example_never_loads_the_compiler():
+    script = "import atexit, sys; atexit.register(lambda: print('numba' in sys.modules))\n"
+    script += "from idago_operator.cli import main; main()"
+    output = subprocess.check_output([sys.executable, "-c", script, "plan", EXAMPLES], text=True)
+    assert "(optimal)" in output
+    assert output.endswith("False\n")
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_gives_the_plan_so_far():
+    ours, theirs = pty.openpty()
+    command = IDAGO, "plan", DATA / "scale/germany-60-blocks.yaml", "--time-limit=900", "-o", "json"
+    terminal = os.environ | {"TERM": "xterm", "COLUMNS": "120"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs, env=terminal) as process:
+        os.close(theirs)
+        screen = b""
+        while b"gap" not in screen:
+            screen += os.read(ours, 4096)
+        process.send_signal(signal.SIGINT)
+        document = json.loads(process.communicate()[0])
+    os.close(ours)
+    assert b"bound" in screen
+    assert (process.returncode, document["stop"]) == (0, "interrupted")
+
+
+def test_version_help_and_completion():
+    assert idago("--version").out == "idago 0.1.0\n"
+    for command in "plan", "explain", "compare", "init", "validate", "schema", "operator":
+        assert "Example" in idago(command, "--help").out
+    asked = {"_IDAGO_COMPLETE": "complete_bash", "COMP_WORDS": "idago ex", "COMP_CWORD": "1"}
+    assert subprocess.check_output([IDAGO], env=os.environ | asked, text=True) == "explain\n"
