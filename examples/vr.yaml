@@ -27,6 +27,7 @@ spec:
               resources: {requests: {cpu: 100m, memory: 64Mi}}
     - name: scene
       demand: {cpu: 15}  # four pods
+      pools: [general]   # each nearly fills a Node, and would crowd out a GPU's user
       template:
         spec:
           containers:

@@ -65,13 +65,18 @@ class Diagnosis:
         permitted = self._needs.allowed(function, in_pool=copy.service.takes_pool(function.name))
         if not permitted.any():
             return "no usable pool matches its site and its lists of sites and pools"
-        suited = permitted & self._needs.holds_pod(function.pod or {})
-        for name, amount in {**function.demand, **(function.pod or {})}.items():
-            if amount:
-                having = catalogue.slots_of(catalogue.in_pools(name))
-                if not (permitted & having).any():
-                    return f"no pool that it may use has {self._words.resource(name)}"
-                suited &= having
+        pod = function.pod or {}
+        suited = permitted & self._needs.holds_pod(pod)
+        for name, amount in {**function.demand, **pod}.items():
+            if not amount:
+                continue
+            word = self._words.resource(name)
+            having = permitted & catalogue.slots_of(catalogue.in_pools(name))
+            if not having.any():
+                return f"no pool that it may use has {word}"
+            if not (having & self._needs.holds_pod({name: pod.get(name, 0)})).any():
+                return f"no pool that it may use has enough {word} on a machine that holds one pod"
+            suited &= having
         if not suited.any():
             return "no pool that it may use has all its resources, on a machine that holds one pod"
         short = self._scarcest(copy, permitted, catalogue.capacity)

@@ -20,7 +20,7 @@ NETWORK = topology(
         ("b/general", "work does run at b/general."),
         (
             "c",
-            "it would break a limit: sink: the best reachable latency is 70ms, the limit is 50ms.",
+            "it cannot run: sink: the best reachable latency is 70ms, the limit is 50ms.",
         ),
     ],
 )

@@ -4,8 +4,9 @@ import jsonschema
 import pytest
 import yaml
 
+from tests.support.builders import chain, pool, template, topology
 from tests.support.command import idago, on
-from tests.support.paths import ROOT
+from tests.support.paths import EXAMPLES
 from tests.support.schema_cases import (
     ACCEPTED,
     REFUSED,
@@ -108,7 +109,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(
         (b"just words", "expected a Kubernetes resource"),
         (b"", "no ClusterTopology was found"),
         (yaml.dump_all([TOPOLOGY, SERVICE, SERVICE]).encode(), "this name is also at <stdin>:"),
-        (yaml.dump(SERVICE).encode(), "unknown ClusterTopology 'default'"),
+        (yaml.dump(SERVICE).encode(), "unknown ClusterTopology 'default'; give its file too"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -128,8 +129,10 @@ def test_too_many_services():
     [
         (["missing.yaml"], "missing.yaml: cannot be read"),
         (["--time-limit", "nan"], "above 0"),
-        (["--previous", ROOT / "examples/vr.yaml"], "expected a plan"),
+        (["--previous", EXAMPLES / "vr.yaml"], "expected a plan"),
         (["--topology", "defualt"], "did you mean 'default'?"),
+        (["--context", "other"], "go with --cluster"),
+        (["--cluster", "--kubeconfig", "missing"], "--kubeconfig or --context: "),
         (["--return", "best"], "least-violation"),
     ],
 )
@@ -151,3 +154,52 @@ def test_the_editors_schema(body):
     jsonschema.validate(body, schema)
     with pytest.raises(jsonschema.ValidationError, match="typo"):
         jsonschema.validate(body | {"spec": body["spec"] | {"typo": 1}}, schema)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "line"),
+    [
+        ("resources", "resource", 19),
+        ("requests", "request", 19),
+        ("args", "arg", 36),
+        ("containerPort", "containerport", 18),
+    ],
+)
+def test_a_misspelt_field_in_a_pod_template(right, wrong, line):
+    text = (EXAMPLES / "vr.yaml").read_text().replace(f"{right}:", f"{wrong}:", 1)
+    done = idago("validate", "-", stdin=text.encode())
+    assert done.code == 2
+    assert done.err.startswith(f"<stdin>:{line}: ")
+    assert done.err.endswith(f"unknown field '{wrong}'; did you mean '{right}'?\n")
+
+
+@pytest.mark.parametrize(
+    ("reference", "warning"),
+    [
+        (
+            "$(IDAGO_INPUT_SOURCE)",
+            "IDAGO_INPUT_SOURCE will not be set; give source a containerPort",
+        ),
+        ("$(IDAGO_HOST_SORCE)", "did you mean 'IDAGO_HOST_SOURCE'?"),
+        ("$$(IDAGO_INPUT_ESCAPED) $(IDAGO_SITE)", None),
+    ],
+)
+@pytest.mark.parametrize("others", [[], [TOPOLOGY]], ids=["alone", "with its topology"])
+def test_a_variable_that_will_not_be_set_is_warned_of(reference, warning, others):
+    pod = template()
+    pod["spec"]["containers"][0]["args"] = [reference]
+    done = on([*others, chain(work={"template": pod})], "validate")
+    assert done.code == 0
+    assert warning in done.err if warning else done.err == ""
+
+
+def test_a_topology_with_no_prices_is_warned_of():
+    done = on([topology({"a": pool(0)}), SERVICE], "plan")
+    assert done.code == 0
+    assert "every price is 0" in done.err
+
+
+def test_the_report_overwrites_no_manifest(tmp_path):
+    (file := tmp_path / "app.yaml").write_text(text := yaml.dump(SERVICE))
+    assert on([TOPOLOGY], "plan", "--report", file).code == 2
+    assert file.read_text() == text

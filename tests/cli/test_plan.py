@@ -127,3 +127,8 @@ def test_a_workload_in_the_files_is_steered():
     (patch,) = yaml.safe_load_all(on([TWO, service, theirs], "plan", "-o", "manifests").out)
     assert patch["spec"]["replicas"] == 1
     assert list(patch["spec"]["template"]["spec"]) == ["affinity"]
+
+
+@pytest.mark.parametrize("limit", ["5", "0.5", "10s", "2m"])
+def test_a_time_limit_may_have_a_unit(limit):
+    assert plan(TWO, chain(), flags=["--time-limit", limit])["services"]

@@ -36,7 +36,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_gives_the_plan_so_far():
 
 
 def test_version_help_and_completion():
-    assert idago("--version").out == "idago 0.1.0\n"
+    assert idago("--version").out == "idago 0.2.0\n"
     for command in "plan", "explain", "compare", "init", "validate", "schema", "operator":
         assert "Example" in idago(command, "--help").out
     asked = {"_IDAGO_COMPLETE": "complete_bash", "COMP_WORDS": "idago ex", "COMP_CWORD": "1"}

@@ -11,6 +11,10 @@ def broken(change):
 
 BAD_EDITS = [
     (
+        lambda s: s["functions"][1].update(template=template(restartPolcy="Always")),
+        "did you mean 'restartPolicy'? The last good version keeps running",
+    ),
+    (
         lambda s: s["functions"][0].update(site="aa"),
         "spec.functions[0].site: unknown site 'aa'; did you mean 'a'?",
     ),
@@ -70,8 +74,10 @@ def test_an_invalid_topology_is_named_and_harms_nothing(world):
 
 def test_a_typo_in_a_template_holds_up_no_other_service(world):
     world.priced(1)
-    world.apply(chain("a-typo", work={"template": template(restartPolcy="Always")}), chain())
-    assert "restartPolcy" in world.condition("a-typo", "Ready", "False", "ApplyFailed")
+    world.apply(chain("a-typo", work={"template": template(reboot="Always")}), chain())
+    message = world.condition("a-typo", "Ready", "False", "ApplyFailed")
+    assert "reboot" in message
+    assert "being created" not in message
     world.ready()
 
 

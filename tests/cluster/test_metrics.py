@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 import yaml
 
-from tests.support.builders import chain, fan_out, pool, topology
+from tests.support.builders import chain, fan_out, pool, topology, vms
 from tests.support.needs import needs
 from tests.support.paths import CHART
 from tests.support.processes import Process, free_ports, until
@@ -44,9 +44,8 @@ def blocks_in_use(query):
 
 
 def test_prometheus_scrapes_it_and_every_dashboard_query_has_data(world, query):
-    blocks = {"name": "vms", "block": {"size": {"cpu": 2}, "price": 1, "max": 3}}
     trunk = {"from": "studio", "to": "north", "block": {"size": "4Mbps", "price": 1, "max": 10}}
-    world.set_up(topology({"studio": blocks, "north": pool()}, [trunk]))
+    world.set_up(topology({"studio": vms(1, 3, cpu=2), "north": pool()}, [trunk]))
     world.apply(chain(cpu=3, site="studio", limit="1ms"), fan_out(viewers=["north", "north"]))
     world.ready("app", "cast")
     world.at_rest()

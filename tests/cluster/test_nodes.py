@@ -2,7 +2,7 @@
 
 import yaml
 
-from tests.support.builders import QUICK, ZONE, chain, pool, template, topology
+from tests.support.builders import QUICK, ZONE, chain, pool, template, topology, vms
 from tests.support.kubelet import set_ready
 from tests.support.processes import until
 from tests.support.world import FLAGS
@@ -65,9 +65,10 @@ def test_a_lost_pool_is_planned_around_and_used_again_on_its_return(world):
 
 def empty_block_pool(world, timeout):
     world.add_node("b-1", "b")
-    blocks = {"name": "vms", "block": {"size": {"cpu": 4}, "price": 0.1, "max": 3}}
     world.apply(
-        topology({"a": blocks, "b": pool(1)}, replanning=QUICK | {"provisioningTimeout": timeout}),
+        topology(
+            {"a": vms(0.1, 3), "b": pool(1)}, replanning=QUICK | {"provisioningTimeout": timeout}
+        ),
         chain(),
     )
 
@@ -99,6 +100,15 @@ def test_fragmentation_sends_an_instance_elsewhere(world):
     world.apply(chain(cpu=6, work={"template": template(2)}))
     world.arrives("b")
     assert "unschedulable" in world.events("Moved")[0]
+
+
+def test_pods_that_the_blocks_cannot_hold_are_foreseen(world):
+    world.set_up(topology({"a": vms(1, 3)}))
+    world.apply(chain(cpu=12, work={"template": template(3)}))
+    world.condition("default", "PodsPacked", "False", "PoolOverflows", resource="clustertopologies")
+    world.condition("app", "Ready", "False", "Unschedulable")
+    world.apply(chain(cpu=12, work={"template": template(2)}))
+    world.condition("default", "PodsPacked", resource="clustertopologies")
 
 
 def test_a_corrected_template_gets_another_try_at_once(world):
@@ -141,7 +151,10 @@ def test_init_drafts_a_topology_that_works(world, tmp_path):
         "nodes", None, "n-2/status", {"status": {"allocatable": {"nvidia.com/gpu": "1"}}}
     )
     world.add_node("n-3", "a")
-    draft = world.plane.run("kubectl", "idago", "init").stdout
+    assert "no Node has" in world.plane.run("idago", "init", "--pool-label=nope").stderr
+    assert "other" in world.plane.run("idago", "init", "--context=other").stderr
+    assert world.plane.kubectl("__complete", "idago", "in").split()[0] == "init"
+    draft = world.plane.kubectl("idago", "init", "--context=local")
     assert draft.count("FILL IN") >= 5
     sites = {site["name"]: site["pools"] for site in yaml.safe_load(draft)["spec"]["sites"]}
     assert [each["name"] for each in sites["no"]] == ["g3s.xlarge", "m7i.large"]

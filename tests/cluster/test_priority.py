@@ -2,7 +2,7 @@ import json
 
 import yaml
 
-from tests.support.builders import chain
+from tests.support.builders import chain, template
 from tests.support.processes import until
 
 
@@ -91,3 +91,17 @@ def test_a_failed_edit_above_costs_no_bystander_its_place(world):
     world.condition("high", "Planned", "False")
     world.ready("low")
     assert world.at_rest() == writes
+
+
+def test_plan_against_the_cluster_tells_a_new_template_and_an_edit_that_fails(world):
+    def tried(body):
+        command = "idago", "plan", "--cluster", "-", "-n", world.namespace
+        return world.plane.run(*command, input=yaml.dump(body)).stdout
+
+    world.priced(1)
+    start(world, chain())
+    assert "nothing starts, moves or stops" in tried(chain())
+    assert "work gets a new pod template" in tried(
+        chain(work={"template": template(image="other")})
+    )
+    assert "enough CPU. The last good version keeps running" in tried(chain(cpu=9))

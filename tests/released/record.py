@@ -7,16 +7,20 @@ from pathlib import Path
 
 from tests.released.stored import FOLDER, NAMESPACE, objects_in
 from tests.released.surface import surface
-from tests.support.builders import QUICK, RELAY, chain, fan_out, link, pool, template, topology
+from tests.support.builders import QUICK, RELAY, chain, fan_out, link, pool, template, topology, vms
 from tests.support.command import plan
 from tests.support.control_plane import ControlPlane
 from tests.support.world import World
 
 
 def network(north_price):
-    vms = {"name": "vms", "block": {"size": {"cpu": 4}, "price": 0.1, "max": 1}}
     trunk = {"from": "studio", "to": "hub", "block": {"size": "50Mbps", "price": 1, "max": 9}}
-    pools = {"studio": vms, "hub": pool(), "north": pool(north_price, 8), "south": pool(1.01, 8)}
+    pools = {
+        "studio": vms(0.1, 1),
+        "hub": pool(),
+        "north": pool(north_price, 8),
+        "south": pool(1.01, 8),
+    }
     links = [trunk, link("hub", "north"), link("hub", "south")]
     return topology(pools, links, replanning=QUICK | {"retryAfter": "200000h"})
 

@@ -83,7 +83,7 @@ REASONS = [
     (FAR, [chain("s", demand={"gpu": 1})], "work: no pool that it may use has gpu"),
     (FAR, [chain("s", 5)], "work: no pool that it may use has enough cpu"),
     (FAR, [chain("s", pools=["other"])], "work: no usable pool matches"),
-    (SMALL_NODES, [chain("s", pod={"cpu": 3})], "on a machine that holds one pod"),
+    (SMALL_NODES, [chain("s", pod={"cpu": 3})], "enough cpu on a machine that holds one pod"),
     (THIN, [chain("s", rate=11)], "in -> work: no route between their sites can carry 11"),
     (FAR, [chain("t", 3), chain("s", 3)], "work: no cpu is left within reach of a"),
     (THIN, [chain("t", rate=6), chain("s", rate=6)], "has 4 of the 6 needed"),

@@ -23,6 +23,10 @@ def pool(price=1, cpu=4, name="general", **more):
     return {"name": name, **capacity, "prices": {"cpu": price}, **more}
 
 
+def vms(price, most, cpu=4):
+    return {"name": "vms", "block": {"size": {"cpu": cpu}, "price": price, "max": most}}
+
+
 def link(one, other, **more):
     return {"from": one, "to": other, "latency": "5ms", "bandwidth": "1Gbps", "price": 0, **more}
 

@@ -4,7 +4,7 @@ import difflib
 import re
 import types
 import typing
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -37,6 +37,17 @@ def summary(faults: Iterable[Fault]) -> str:
     return "; ".join(map(str, faults))
 
 
+def some_of(items: Sequence[str], at_most: int) -> str:
+    rest = [f"and {len(items) - at_most} more"] if len(items) > at_most else []
+    return "; ".join([*items[:at_most], *rest])
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    lower = {each.lower(): each for each in known}
+    close = difflib.get_close_matches(name.lower(), lower, n=1, cutoff=cutoff)
+    return lower[close[0]] if close else None
+
+
 def parse(model: type[M], data: object, at: Path) -> tuple[M | None, list[Fault]]:
     try:
         return model.model_validate(data), []
@@ -47,9 +58,8 @@ def parse(model: type[M], data: object, at: Path) -> tuple[M | None, list[Fault]
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
     """Say that there is no such thing, and offer the nearest match."""
     names = list(dict.fromkeys(known))
-    lower = {each.lower(): each for each in names}
-    if close := difflib.get_close_matches(name.lower(), lower, n=1):
-        return f"unknown {what} {name!r}; did you mean {lower[close[0]]!r}?"
+    if meant := nearest(name, names):
+        return f"unknown {what} {name!r}; did you mean {meant!r}?"
     listed = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
     return f"unknown {what} {name!r}; " + (f"use one of: {listed}" if names else "there is none")
 

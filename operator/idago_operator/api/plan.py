@@ -167,6 +167,19 @@ class LinkUsage(Record):
     """The hourly cost."""
 
 
+class ExtraBlocks(Record):
+    site: Text
+    """The site."""
+    pool: Text
+    """The pool."""
+    blocks: Whole
+    """How many more blocks its pods fill than are allocated, packed first-fit, largest first."""
+    cost: Amount
+    """Their hourly cost, which the plan's cost leaves out."""
+    overflows: bool
+    """Whether that is more blocks than the pool's max."""
+
+
 class Totals(Record):
     cost: Amount = 0
     """The hourly cost of all admitted services, with their relays."""
@@ -184,6 +197,8 @@ class Totals(Record):
     """The pools in use."""
     links: list[LinkUsage] = Field(default=[], max_length=20000)
     """The link directions in use."""
+    extra_blocks: list[ExtraBlocks] = Field(default=[], max_length=32000)
+    """Pools whose pods do not pack into the blocks that are allocated."""
 
     def total_fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in Totals.model_fields}

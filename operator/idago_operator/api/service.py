@@ -94,7 +94,8 @@ class Function(Spec):
                 ]
             },
             lambda f: any((f.site, f.template, f.workload_ref, f.demand)),
-            "a function needs a site, or else a demand, a template or a workloadRef",
+            "a source or destination needs a site, and any other function "
+            "a demand, a template, a workloadRef or a site",
         ),
         Rule(
             "!has(self.autoscaling) || has(self.template) || has(self.workloadRef)",

@@ -93,7 +93,7 @@ class TopologyStatus(Totals):
     conditions: list[Condition] = Field(
         default=[], max_length=8, json_schema_extra=keyed_by("type")
     )
-    """Planned and NodesMatched."""
+    """Planned, NodesMatched and PodsPacked."""
     admitted: Whole = 0
     """ServiceDAGs whose current spec is admitted."""
     waiting: Whole = 0

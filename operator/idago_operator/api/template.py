@@ -1,31 +1,78 @@
 """The shape of the little that idago reads of a pod template. The rest passes through untouched."""
 
-from typing import Annotated, Any
+from collections.abc import Sequence
+from functools import cache
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field, PlainValidator, WithJsonSchema, field_validator
+from pydantic import (
+    Field,
+    PlainValidator,
+    ValidationError,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails
 
 from idago_operator.api.base import OPEN_OBJECT, Json, Model
+from idago_operator.api.faults import nearest, unknown
 from idago_operator.api.units import Quantity
 
 _NO_NODE_NAME = "nodeName would bypass the plan and the scheduler; remove it, and use site or pools"
 
 
-class _Requirements(Model):
+def _misspelt(name: str, known: Sequence[str]) -> InitErrorDetails:
+    error = ValueError(unknown("field", name, known))
+    return {"type": "value_error", "loc": (name,), "input": name, "ctx": {"error": error}}
+
+
+class _Part(Model):
+    """A later Kubernetes may add fields, so only one that is nearly a known one is refused.
+
+    The API server would refuse it too, but by then a misspelt request has changed the plan.
+    """
+
+    unread: ClassVar[str] = ""
+    """The names of its other fields."""
+
+    @classmethod
+    @cache
+    def known(cls) -> list[str]:
+        return [*(str(field.alias) for field in cls.model_fields.values()), *cls.unread.split()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_misspellings(cls, data: Any) -> Any:
+        known = cls.known()
+        strangers = [name for name in data if name not in known] if isinstance(data, dict) else []
+        errors = [_misspelt(name, known) for name in strangers if nearest(name, known, cutoff=0.85)]
+        if errors:
+            raise ValidationError.from_exception_data(cls.__name__, errors)
+        return data
+
+
+class _Requirements(_Part):
+    unread = "claims"
     requests: dict[str, Quantity] | None = None
     limits: dict[str, Quantity] | None = None
 
 
-class _Port(Model):
+class _Port(_Part):
+    unread = "hostIP hostPort"
     container_port: int = Field(ge=1, le=65535, strict=True)
     name: str | None = None
     protocol: str | None = None
 
 
-class _Variable(Model):
+class _Variable(_Part):
+    unread = "value valueFrom"
     name: str
 
 
-class _Container(Model):
+class _Container(_Part):
+    unread = """args command envFrom image imagePullPolicy lifecycle livenessProbe readinessProbe
+        resizePolicy restartPolicy restartPolicyRules securityContext startupProbe stdin stdinOnce
+        terminationMessagePath terminationMessagePolicy tty volumeDevices volumeMounts workingDir"""
     name: str
     resources: _Requirements | None = None
     ports: list[_Port] | None = None
@@ -54,7 +101,14 @@ class _Affinity(Model):
     node_affinity: _NodeAffinity | None = None
 
 
-class _PodSpec(Model):
+class _PodSpec(_Part):
+    unread = """activeDeadlineSeconds automountServiceAccountToken dnsConfig dnsPolicy
+        enableServiceLinks ephemeralContainers evictionResponders hostAliases hostIPC hostNetwork
+        hostPID hostUsers hostname hostnameOverride imagePullSecrets os preemptionPolicy priority
+        priorityClassName readinessGates resourceClaims restartPolicy runtimeClassName schedulerName
+        schedulingGates schedulingGroup securityContext serviceAccount serviceAccountName
+        setHostnameAsFQDN shareProcessNamespace subdomain terminationGracePeriodSeconds
+        topologySpreadConstraints volumes"""
     containers: list[_Container] = Field(min_length=1)
     init_containers: list[_Container] | None = None
     resources: _Requirements | None = None

@@ -1,6 +1,8 @@
 """The command line."""
 
 import gc
+import os
+import shlex
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -13,6 +15,7 @@ from idago_operator.errors import ApiError, BadInputError
 
 app = typer.Typer(
     no_args_is_help=True,
+    rich_markup_mode=None,  # Plain help, as kubectl's, in which no flag is cut off.
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
@@ -55,3 +58,11 @@ def main() -> None:
         hint = "; are idago's CRDs installed?" if error.status == 404 else ""
         tell(f"cannot use the cluster: {error}{hint}")
         sys.exit(2)
+
+
+def complete_for_kubectl() -> None:
+    """kubectl runs this with the words so far, and takes one completion a line."""
+    words = ["idago", *sys.argv[1:]]
+    asked = {"COMP_WORDS": shlex.join(words), "COMP_CWORD": str(max(1, len(words) - 1))}
+    os.environ.update(asked, _IDAGO_COMPLETE="complete_bash")
+    app(prog_name="idago")

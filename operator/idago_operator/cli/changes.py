@@ -1,4 +1,4 @@
-"""What a plan would start, move, scale and stop."""
+"""What a plan would start, move, scale, roll and stop."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,7 @@ from idago_operator.cli.inputs import Inputs
 from idago_operator.cli.text import money
 from idago_operator.planning.moves import changes
 from idago_operator.planning.planner import Outcome
+from idago_operator.planning.request import Version
 
 
 def describe_changes(inputs: Inputs, outcome: Outcome) -> str:
@@ -15,6 +16,11 @@ def describe_changes(inputs: Inputs, outcome: Outcome) -> str:
         f"  {verb:5}  {key}: {text}"
         for key in sorted({*inputs.before, *after})
         for verb, text in _changes(inputs.before.get(key), after.get(key))
+    ]
+    lines += [
+        f"  {'roll':5}  {request.key}: {function} gets a new pod template"
+        for request in inputs.situation.requests
+        for function in _new_templates(request.applied, outcome.decisions[request.key].version)
     ]
     old, new = inputs.cost_before, outcome.totals.cost
     cost = f"Cost changes by {new - old:+.4f} an hour, from {money(old)} to {money(new)}"
@@ -29,3 +35,9 @@ def _changes(old: ServicePlan | None, new: ServicePlan | None) -> Iterator[tuple
         if (before := replicas.get(instance.id)) not in (None, instance.replicas):
             span = f"from {before} to {instance.replicas} replicas"
             yield "scale", f"{instance.function} at {instance.place} {span}"
+
+
+def _new_templates(old: Version | None, new: Version | None) -> list[str]:
+    before = {f.name: f.template for f in old.spec.functions if f.template} if old else {}
+    after = {f.name: f.template for f in new.spec.functions if f.template} if new else {}
+    return [name for name, template in after.items() if before.get(name, template) != template]

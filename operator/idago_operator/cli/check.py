@@ -8,7 +8,8 @@ import typer
 
 from idago_operator.api.schemas import RESOURCES, editor_schema
 from idago_operator.cli import flags
-from idago_operator.cli.inputs import all_mistakes, from_files
+from idago_operator.cli.findings import all_mistakes, warn_of_doubts
+from idago_operator.cli.inputs import from_files
 from idago_operator.cli.text import say
 from idago_operator.controller.survey import survey
 from idago_operator.errors import BadInputError
@@ -31,7 +32,7 @@ class Kind(StrEnum):
 
 
 def validate(files: flags.Files = None, namespace: flags.Namespace = "default") -> None:
-    """Check manifests with no cluster, and list every mistake."""
+    """Check manifests with no cluster, and list their mistakes."""
     if not files:
         raise BadInputError("give files or folders, or - for standard input")
     manifests = read_manifests(files, namespace)
@@ -41,6 +42,7 @@ def validate(files: flags.Files = None, namespace: flags.Namespace = "default") 
         raise BadInputError(*mistakes)
     if not snapshot.topologies and not snapshot.services:
         raise BadInputError("the files hold no ClusterTopology and no ServiceDAG")
+    warn_of_doubts(manifests, surveys)
     say(f"Valid: {len(snapshot.topologies)} ClusterTopology, {len(snapshot.services)} ServiceDAG.")
     for name in (name for name, home in surveys.items() if home.body is None):
         say(f"ClusterTopology {name} is not in the files, so its sites and pools were not checked.")

@@ -45,7 +45,7 @@ def compare(
     namespace: flags.Namespace = "default",
     topology: flags.Topology = None,
 ) -> None:
-    """Set idago's plan beside a greedy scheduler's and the paper's baselines."""
+    """Compare the plan with a greedy scheduler's and the paper's."""
     inputs = load(files or [], namespace=namespace, topology=topology)
     network, services = to_problem(inputs.situation)
     with attended(Options(time_limit=time_limit, seed=seed)) as options:

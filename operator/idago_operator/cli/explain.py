@@ -6,7 +6,9 @@ import typer
 
 from idago_operator.api.faults import unknown
 from idago_operator.cli import flags
+from idago_operator.cli.cluster import if_asked
 from idago_operator.cli.inputs import Inputs, load
+from idago_operator.cli.tables import warn_of_packing
 from idago_operator.cli.terminal import attended
 from idago_operator.cli.text import money, say, table
 from idago_operator.errors import BadInputError
@@ -22,7 +24,7 @@ from idago_operator.questions.places import why_not
 
 EXAMPLES = """Examples:
 
-  idago explain examples/ --function render-1 --at edge-2
+  idago explain examples/ --function render-1 --at core
 
   idago explain --cluster --service vr
 
@@ -43,14 +45,17 @@ def explain(
     seed: flags.Seed = 0,
     previous: flags.Previous = None,
     cluster: flags.Cluster = False,
+    kubeconfig: flags.Kubeconfig = None,
+    context: flags.Context = None,
     namespace: flags.Namespace = "default",
     topology: flags.Topology = None,
 ) -> None:
-    """Say why a function is where it is, what would admit a service, and what is full."""
+    """Explain a placement, a service that is left out, or what is full."""
     if (function is None) != (at is None):
         raise BadInputError("--function and --at go together, as in: --function render --at edge-2")
+    live = if_asked(cluster, kubeconfig, context)
     inputs = load(
-        files or [], namespace=namespace, topology=topology, cluster=cluster, previous=previous
+        files or [], namespace=namespace, topology=topology, cluster=live, previous=previous
     )
     asked = _select(inputs, service, function)
     site, pool = _place(inputs, at) if at else ("", None)
@@ -65,8 +70,12 @@ def explain(
                 _explain_absence(inputs, outcome, admission, request, options)
             elif service:
                 say(f"{request.key} is admitted.")
-        if not function:
-            _show_bottlenecks(admission, options)
+        if function:
+            return
+        if not service and all(outcome.decisions[r.key].runs == "wanted" for r in asked):
+            say("Every service is admitted. Ask about a place with --function NAME --at SITE.\n")
+        warn_of_packing(outcome.totals)
+        _show_bottlenecks(admission, options)
 
 
 def _select(inputs: Inputs, name: str | None, function: str | None) -> list[Request]:

@@ -2,20 +2,28 @@
 
 import math
 import os
+from contextlib import suppress
 from typing import Annotated
 
 import typer
+from pydantic import TypeAdapter
+
+from idago_operator.api.units import Seconds
 
 
-def _positive(value: float) -> float:
-    if not 0 < value < math.inf:
-        raise typer.BadParameter("it must be a number above 0")
-    return value
+def _seconds(value: str | float) -> float:
+    """A bare number, or a duration as the manifests write it."""
+    with suppress(ValueError):
+        has_unit = str(value).endswith(("s", "m", "h"))
+        seconds = TypeAdapter(Seconds).validate_python(value) if has_unit else float(value)
+        if 0 < seconds < math.inf:
+            return float(seconds)
+    raise typer.BadParameter("give a time above 0, such as 10, 10s or 2m")
 
 
 Files = Annotated[
     list[str] | None,
-    typer.Argument(metavar="FILE|DIR|- ...", help="Manifests in YAML or JSON.", show_default=False),
+    typer.Argument(metavar="FILE|DIR|-", help="Manifests in YAML or JSON.", show_default=False),
 ]
 Namespace = Annotated[
     str, typer.Option("--namespace", "-n", help="For ServiceDAGs that name none.")
@@ -26,6 +34,8 @@ Topology = Annotated[
 Cluster = Annotated[
     bool, typer.Option("--cluster", help="Add the live resources and Nodes. Nothing is written.")
 ]
+Kubeconfig = Annotated[str | None, typer.Option(metavar="FILE", help="In place of $KUBECONFIG.")]
+Context = Annotated[str | None, typer.Option(metavar="NAME", help="The kubeconfig's context.")]
 Previous = Annotated[
     str | None,
     typer.Option(
@@ -33,7 +43,7 @@ Previous = Annotated[
     ),
 ]
 TimeLimit = Annotated[
-    float, typer.Option(metavar="SECONDS", callback=_positive, help="The most time for a solve.")
+    float, typer.Option(metavar="SECONDS", parser=_seconds, help="The most time for a solve.")
 ]
 Seed = Annotated[int, typer.Option(min=0, help="The same input and seed give the same plan.")]
 Threads = Annotated[

@@ -2,16 +2,18 @@
 
 import json
 import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, pairwise
 from typing import Annotated
 
 import typer
 
 from idago_operator.api.base import API_VERSION, DNS_NAME, Json
-from idago_operator.api.faults import CURES
+from idago_operator.api.faults import CURES, some_of
 from idago_operator.api.topology import ZONE
+from idago_operator.cli import flags
+from idago_operator.cli.cluster import Cluster
 from idago_operator.controller.nodes import Node
 from idago_operator.errors import BadInputError
 
@@ -36,13 +38,15 @@ def init(
     pool_label: Annotated[
         str, typer.Option(help="The Node label that tells pools apart.")
     ] = INSTANCE_TYPE,
+    kubeconfig: flags.Kubeconfig = None,
+    context: flags.Context = None,
 ) -> None:
-    """Draft a ClusterTopology from the cluster's Nodes, marking what you must fill in."""
-    from idago_operator.controller.client import Client  # The client takes a while to import.
-
+    """Draft a ClusterTopology from the cluster's Nodes."""
     if not re.fullmatch(DNS_NAME, name):
         raise BadInputError(f"--name: {name!r} is not valid; {CURES[DNS_NAME]}")
-    nodes = [Node.of(node) for node in Client(attempts=2).list("Node")]
+    nodes = [Node.of(node) for node in Cluster(kubeconfig, context).connect().list("Node")]
+    if pool_label != INSTANCE_TYPE and not any(pool_label in node.labels for node in nodes):
+        raise BadInputError(f"--pool-label: no Node has the label {pool_label}")
     print("\n".join(_draft(nodes, name, site_label, pool_label)))
 
 
@@ -85,17 +89,21 @@ def _pools(nodes: Sequence[Node], label: str) -> Iterator[str]:
     for node in nodes:
         pools[node.labels[label] if labelled else "general"].append(node)
     for pool, members in sorted(pools.items()):
-        size = members[0].allocatable
         devices = sorted({r for node in members for r in node.allocatable if "/" in r})
         words = {"cpu": "cores", "memory": "GiB"} | {device: device for device in devices}
-        shown = ", ".join(f"{size.get(resource, 0):g} {word}" for resource, word in words.items())
-        yield f"        - name: {json.dumps(pool)}  # {len(members)} x ({shown})"
+        sizes = Counter(_size(node, words) for node in members).most_common()
+        shown = some_of([f"{count} x ({size})" for size, count in sizes], 3)
+        yield f"        - name: {json.dumps(pool)}  # {shown}"
         if labelled:
             yield f"          nodeSelector: {json.dumps({label: pool})}"
         if tolerations := _tolerations(members):
             yield f"          tolerations: {json.dumps(tolerations)}"
         prices = json.dumps(dict.fromkeys(words, 0))
         yield f"          prices: {prices}  # {MARK}: hourly, per core, GiB or device"
+
+
+def _size(node: Node, words: Mapping[str, str]) -> str:
+    return ", ".join(f"{node.allocatable[r]:g} {words[r]}" for r in words if r in node.allocatable)
 
 
 def _tolerations(nodes: Sequence[Node]) -> list[Json]:

@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from idago_operator.api.base import Json, without_nulls
-from idago_operator.api.faults import Fault, unknown
-from idago_operator.api.ids import Key, ObjectId
+from idago_operator.api.faults import unknown
+from idago_operator.api.ids import Key
 from idago_operator.api.plan import Plan, ServicePlan
 from idago_operator.api.service import WORKLOAD_KINDS
+from idago_operator.cli.cluster import Cluster
+from idago_operator.cli.findings import all_mistakes, missing_capacities, warn_of_doubts
 from idago_operator.controller.snapshot import Snapshot, take_snapshot
 from idago_operator.controller.survey import Survey, survey
 from idago_operator.errors import BadInputError
@@ -30,27 +32,24 @@ def load(
     *,
     namespace: str = "default",
     topology: str | None = None,
-    cluster: bool = False,
+    cluster: Cluster | None = None,
     previous: str | None = None,
 ) -> Inputs:
-    if not paths and not cluster:
+    if not paths and cluster is None:
         raise BadInputError("give files or folders, - for standard input, or --cluster")
     if cluster and previous:
-        raise BadInputError(
-            "--cluster compares with what runs, so it cannot be used with --previous"
-        )
+        raise BadInputError("--cluster compares with what runs, so leave out --previous")
     manifests = read_manifests(paths, namespace)
     files = snapshot = from_files(manifests)
     if cluster:
-        from idago_operator.controller.client import Client  # The client takes a while to import.
-
-        snapshot = take_snapshot(Client(attempts=2), files)
+        snapshot = take_snapshot(cluster.connect(), files)
     surveys = survey(snapshot)
     mistakes = all_mistakes(manifests, surveys)
     if not cluster:
-        mistakes += _missing_capacities(manifests, surveys)
+        mistakes += missing_capacities(manifests, surveys)
     if mistakes:
         raise BadInputError(*mistakes)
+    warn_of_doubts(manifests, surveys)
     home = _choose(surveys, topology, set(files.services))
     if previous:
         return _resume(snapshot, home, read_plan(previous))
@@ -71,34 +70,6 @@ def from_files(manifests: Manifests) -> Snapshot:
         services={Key.of(m.body): bare(m.body) for m in manifests.of_kind("ServiceDAG")},
         workloads={m.id: without_nulls(m.body) for m in workloads},
     )
-
-
-def all_mistakes(
-    manifests: Manifests, surveys: dict[str, Survey], *, alone: bool = False
-) -> list[str]:
-    """Those in the files. With `alone`, a service may name a topology that is not there."""
-    faults: dict[ObjectId, Sequence[Fault]] = {}
-    # A topology that could not be read is reported once, and not by each of its services.
-    excused = "TopologyNotFound" if alone or manifests.mistakes else None
-    for home in surveys.values():
-        faults[ObjectId("ClusterTopology", "", home.name)] = home.faults
-        for member in home.members:
-            mine = [fault for fault in member.faults if fault.reason != excused]
-            faults[ObjectId("ServiceDAG", *member.key)] = mine
-    found = [m.describe(fault) for at, m in manifests.found.items() for fault in faults.get(at, ())]
-    return manifests.mistakes + found
-
-
-def _missing_capacities(manifests: Manifests, surveys: dict[str, Survey]) -> list[str]:
-    message = "its capacity would be read from Nodes; plan with --cluster, or give it a capacity"
-    return [
-        manifest.describe(Fault(("spec", "sites", index, "pools", position), message))
-        for manifest in manifests.of_kind("ClusterTopology")
-        if (spec := surveys[manifest.id.name].topology)
-        for index, site in enumerate(spec.sites)
-        for position, pool in enumerate(site.pools)
-        if pool.is_measured
-    ]
 
 
 def _choose(surveys: dict[str, Survey], name: str | None, in_files: set[Key]) -> Survey:

@@ -39,7 +39,7 @@ def _entry(member: Member, decision: Decision, plan: ServicePlan | None) -> Plan
         namespace=member.key.namespace,
         name=member.key.name,
         admitted=plan is not None,
-        reason=None if plan else why,
+        reason=None if plan else decision.with_consequence(why),
         proven=None if plan or not decision.rejection else decision.rejection.proven,
     )
 

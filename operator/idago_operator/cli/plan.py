@@ -12,6 +12,7 @@ from idago_operator.api.base import Json
 from idago_operator.api.plan import Plan
 from idago_operator.cli import flags
 from idago_operator.cli.changes import describe_changes
+from idago_operator.cli.cluster import if_asked
 from idago_operator.cli.inputs import Inputs, load
 from idago_operator.cli.outputs import to_manifests, to_plan
 from idago_operator.cli.rounding import parse_condition, report_rounding, show_rounding
@@ -20,6 +21,7 @@ from idago_operator.cli.terminal import attended
 from idago_operator.cli.text import say, tell
 from idago_operator.errors import BadInputError
 from idago_operator.files.dialect import to_yaml
+from idago_operator.files.manifests import SUFFIXES
 from idago_operator.planning import planner
 from idago_operator.planning.options import Options
 
@@ -65,6 +67,8 @@ def plan(
     seed: flags.Seed = 0,
     previous: flags.Previous = None,
     cluster: flags.Cluster = False,
+    kubeconfig: flags.Kubeconfig = None,
+    context: flags.Context = None,
     report: Annotated[
         Path | None,
         typer.Option(metavar="PLAN.html", help="Also write a page that shows the plan."),
@@ -84,7 +88,7 @@ def plan(
         ),
     ] = "least-violation",
 ) -> None:
-    """Plan where each function runs, and prove how near the optimum that is."""
+    """Plan where each function runs, with a proven bound on the cost."""
     options = Options(
         algorithm=algorithm.value,
         time_limit=time_limit,
@@ -95,8 +99,11 @@ def plan(
         condition=parse_condition(condition),
         keep_running=previous is not None,
     )
+    if report and report.suffix.lower() in SUFFIXES:
+        raise BadInputError(f"--report: {report} is a manifest's name; give one like plan.html")
+    live = if_asked(cluster, kubeconfig, context)
     inputs = load(
-        files or [], namespace=namespace, topology=topology, cluster=cluster, previous=previous
+        files or [], namespace=namespace, topology=topology, cluster=live, previous=previous
     )
     with attended(options) as options:
         outcome, admission = planner.plan(inputs.situation, options)
@@ -110,6 +117,8 @@ def plan(
         _show(document, rounding, output)
     if cluster or previous:
         (say if output is Output.TABLE else tell)(f"\n{describe_changes(inputs, outcome)}")
+    if previous and output is Output.TABLE:
+        say("--previous moves nothing for a saving. Without it, a plan may come nearer the bound.")
     for service in () if output is Output.TABLE else left_out:
         tell(f"{service.key} is not admitted: {service.reason}")
     if report:

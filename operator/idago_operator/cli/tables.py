@@ -10,9 +10,11 @@ from idago_operator.api.plan import (
     PlannedService,
     PoolUsage,
     ServicePlan,
+    Totals,
 )
 from idago_operator.api.units import show_amounts
 from idago_operator.cli.text import money, say, table
+from idago_operator.planning.packing import describe_blocks
 from idago_operator.planning.sharing import describe_copies
 
 _STOPS = {"time limit": "; the time limit cut it short", "interrupted": "; interrupted"}
@@ -26,12 +28,21 @@ def show_plan(plan: Plan) -> None:
     if plan.pools or plan.links:
         table(["POOL OR LINK", "LOAD", "BLOCKS", "FULL", "COST"], _usage_rows(plan))
         say()
+    warn_of_packing(plan)
     admitted = sum(service.admitted for service in plan.services)
     say(f"Cost {money(plan.cost)} an hour: {_parts(plan)}", "bold")
     scope = " before relays" if plan.relay_cost else ""
     say(f"Proven bound {money(plan.lower_bound)}, gap {_gap(plan.gap)}{scope}")
     took = f"in {plan.seconds:.1f} s{_STOPS.get(plan.stop, '')}"
     say(f"{admitted} of {len(plan.services)} services admitted, {took}")
+
+
+def warn_of_packing(totals: Totals) -> None:
+    if totals.extra_blocks:
+        say(
+            f"Pods do not pack into their blocks: {describe_blocks(totals.extra_blocks)}\n",
+            "yellow",
+        )
 
 
 def _gap(gap: float | None) -> str:

@@ -30,7 +30,7 @@ class Claims:
             if live.owner_uids(workload):
                 return "it belongs to a ServiceDAG; refer to a workload that something else deploys"
             return steering.own_pod_spec(workload)
-        if self._snapshot.nodes is None:
+        if not self._snapshot.is_live:
             return None
         return "not found in this namespace; create it, or correct the name"
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import urllib3
+import yaml
 from kubernetes import client, config
 
 from idago_operator.api import names
@@ -35,12 +36,15 @@ class Client:
     def __init__(
         self,
         *,
+        kubeconfig: str | None = None,
+        context: str | None = None,
         timeout: float = 30,
         attempts: int = 4,
         on_answer: Callable[[], None] = lambda: None,
     ) -> None:
-        """Connects through KUBECONFIG, or from inside a cluster."""
-        self._http = client.ApiClient(_configuration())
+        """By default it connects through KUBECONFIG, or from inside a cluster."""
+        settings = _configuration(kubeconfig, context)
+        self._http, self.host = client.ApiClient(settings), str(settings.host)
         self._timeout, self._attempts, self._on_answer = timeout, attempts, on_answer
 
     def list(self, kind: str, **selectors: str) -> Iterator[Json]:
@@ -137,15 +141,17 @@ class Client:
         return answer
 
 
-def _configuration() -> client.Configuration:
+def _configuration(kubeconfig: str | None, context: str | None) -> client.Configuration:
     settings = client.Configuration()
     try:
+        config.load_kube_config(kubeconfig, context, client_configuration=settings)
+    except (config.ConfigException, OSError, ValueError, yaml.YAMLError) as error:
+        if kubeconfig or context:
+            raise ApiError(0, f"--kubeconfig or --context: {error}") from None
         try:
-            config.load_kube_config(client_configuration=settings)
-        except config.ConfigException:
             config.load_incluster_config(client_configuration=settings)
-    except (config.ConfigException, OSError, ValueError):
-        raise ApiError(0, "no cluster is configured; set KUBECONFIG") from None
+        except config.ConfigException:
+            raise ApiError(0, "no cluster is configured; set KUBECONFIG") from None
     settings.retries = False
     return settings
 

@@ -5,9 +5,10 @@ from datetime import datetime
 from typing import Literal
 
 from idago_operator.api.faults import Fault, summary
-from idago_operator.api.plan import ServicePlan
+from idago_operator.api.plan import ExtraBlocks, ServicePlan
 from idago_operator.api.status import Condition, ServiceStatus, timestamp
 from idago_operator.controller.survey import Member, Survey
+from idago_operator.planning.packing import describe_blocks
 from idago_operator.planning.planner import Decision, reason
 from idago_operator.planning.sharing import describe_copies
 from idago_operator.workloads.readiness import Delay
@@ -68,11 +69,7 @@ def planned(member: Member, decision: Decision, home: Survey) -> Condition:
     if decision.rejection and (avoided := member.request.avoided):
         pools = ", ".join(f"{a.site}/{a.pool} until {a.until}" for a in avoided)
         message += f". Its pods stayed unschedulable, so it avoids {pools}"
-    consequence = {
-        "applied": ". The last good version keeps running",
-        "frozen": ". Its workloads are left as they are",
-    }
-    return condition("Planned", False, why, message + consequence.get(decision.runs, ""))
+    return condition("Planned", False, why, decision.with_consequence(message))
 
 
 def _obstacle(member: Member, decision: Decision, home: Survey) -> tuple[str, str]:
@@ -102,8 +99,9 @@ def ready(status: ServiceStatus, delays: Sequence[Delay]) -> Condition:
         return condition("Ready", False, why, "nothing is deployed")
     if not delays:
         return condition("Ready", True, "PodsReady", "the planned pods are ready")
-    worst_first = sorted(delays, key=lambda delay: delay.reason == "Progressing")
-    shown = [delay for rank, delay in enumerate(worst_first) if rank < 3 or delay.essential]
+    # Beside a fault, mere progress is no news, and may be the fault's own write.
+    worst = [delay for delay in delays if delay.reason != "Progressing"] or delays
+    shown = list(dict.fromkeys([*worst[:3], *(delay for delay in delays if delay.essential)]))
     return condition("Ready", False, shown[0].reason, "; ".join(delay.message for delay in shown))
 
 
@@ -123,3 +121,10 @@ def nodes_matched(findings: Sequence[tuple[str, str]]) -> Condition:
         message = "every pool has its own Nodes, or can get them"
         return condition("NodesMatched", True, "AllMatched", message)
     return condition("NodesMatched", False, findings[0][0], "; ".join(text for _, text in findings))
+
+
+def pods_packed(extras: Sequence[ExtraBlocks]) -> Condition:
+    if not extras:
+        return condition("PodsPacked", True, "AsPlanned", "the pods fit the allocated blocks")
+    why = "PoolOverflows" if any(extra.overflows for extra in extras) else "ExtraBlocks"
+    return condition("PodsPacked", False, why, describe_blocks(extras))

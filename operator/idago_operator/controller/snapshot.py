@@ -39,6 +39,10 @@ class Snapshot:
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
 
     @property
+    def is_live(self) -> bool:
+        return self.nodes is not None
+
+    @property
     def scaled_by_others(self) -> set[ObjectId]:
         """The workloads with an autoscaler that is not idago's."""
         found = (body for at, body in self.objects.items() if at.kind == "HorizontalPodAutoscaler")

@@ -61,7 +61,10 @@ def topology_status(
     """Only if every service's status is `recorded` can the next pass do without a solve."""
     assert home.body
     generation = home.body["metadata"]["generation"]
-    news = [planned, conditions.nodes_matched(home.census.findings)] if home.topology else [planned]
+    news = [planned]
+    if home.topology:
+        news.append(conditions.nodes_matched(home.census.findings))
+        news.append(conditions.pods_packed(totals.extra_blocks))
     settled = recorded and planned.status == "True"
     return TopologyStatus(
         **totals.total_fields(),
@@ -109,4 +112,6 @@ def _inputs_digest(home: Survey, statuses: Sequence[ServiceStatus]) -> str:
     # Room that old instances give up matters only to a service that waits for it.
     awaited = home.draining.values() if any(map(is_waiting, statuses)) else ()
     draining = [sorted(loads.items()) for loads in awaited]
-    return names.digest([home.body and home.body["spec"], services, pools, draining])
+    # A release that records more of a plan must solve once to fill that in.
+    recorded = [*Totals.model_fields, *ServicePlan.model_fields]
+    return names.digest([home.body and home.body["spec"], services, pools, draining, recorded])

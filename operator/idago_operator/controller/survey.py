@@ -107,8 +107,7 @@ def _enrol(
         home = surveys.setdefault(name, Survey(name))
         version, faults = read_version(spec, key.namespace, home.topology, find)
         if home.body is None:
-            cure = f"{unknown('ClusterTopology', name, snapshot.topologies)}, or create it"
-            faults.append(Fault(("spec", "topology"), cure, "TopologyNotFound"))
+            faults.append(_no_such_topology(name, snapshot))
         return home, version, faults
 
     home, wanted, faults = read(body.get("spec"))
@@ -128,6 +127,14 @@ def _enrol(
     home.members.append(Member(body, status, faults, request, objects))
     if draining := _draining(snapshot, key, status, objects):
         home.draining[key] = draining
+
+
+def _no_such_topology(name: str, snapshot: Snapshot) -> Fault:
+    message = unknown("ClusterTopology", name, snapshot.topologies)
+    if not snapshot.topologies:
+        cure = "create it" if snapshot.is_live else "give its file too, or use --cluster"
+        message = f"unknown ClusterTopology {name!r}; {cure}"
+    return Fault(("spec", "topology"), message, "TopologyNotFound")
 
 
 def _permitted(priority: int, key: Key, home: Survey) -> int:

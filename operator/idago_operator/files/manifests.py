@@ -93,7 +93,7 @@ def read_plan(path: str) -> Plan:
         if plan:
             return plan
         mistakes = [f"{path}:{documents[0].line(fault.path)}: {fault}" for fault in faults]
-    raise BadInputError(*mistakes[:10], f"{path}: expected a plan from `idago plan -o json`")
+    raise BadInputError(f"{path}: expected a plan from `idago plan -o json`", *mistakes[:10])
 
 
 def _sources(path: str) -> list[str]:

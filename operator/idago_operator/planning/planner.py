@@ -17,6 +17,11 @@ from idago_operator.planning.problem import to_service
 from idago_operator.planning.records import to_records
 from idago_operator.planning.request import Request, Situation, Version
 
+_IN_ITS_PLACE = {
+    "applied": "The last good version keeps running",
+    "frozen": "Its workloads are left as they are",
+}
+
 
 @dataclass(frozen=True)
 class Decision:
@@ -29,6 +34,12 @@ class Decision:
     rejection: Rejection | None = None
     recommendation: ServicePlan | None = None
     move: Move | None = None
+
+    def with_consequence(self, obstacle: str) -> str:
+        """Why the current spec does not run, and what runs in its place."""
+        if self.runs not in _IN_ITS_PLACE:
+            return obstacle
+        return f"{obstacle}{'' if obstacle.endswith('?') else '.'} {_IN_ITS_PLACE[self.runs]}"
 
 
 @dataclass(frozen=True)

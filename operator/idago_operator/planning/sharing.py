@@ -13,6 +13,7 @@ from idago import BANDWIDTH, Link, Network, Usage
 from idago.network import Hop
 from idago.placement import InstanceId, Placement
 from idago.rules import burst_factor
+from idago_operator.api.faults import some_of
 from idago_operator.api.ids import Key
 from idago_operator.api.plan import ExtraCopies
 from idago_operator.planning.problem import information
@@ -121,16 +122,15 @@ class Sharing:
         )
 
 
-def describe_copies(extras: Sequence[ExtraCopies], at_most: int = 8) -> str:
+def describe_copies(extras: Sequence[ExtraCopies]) -> str:
     """The links that carry extra copies, what that costs, and the cure."""
     worst = sorted(extras, key=lambda extra: (not extra.overflows, -extra.cost))
     links = [
         f"{e.source} -> {e.target} carries {e.copies} extra cop{'y' if e.copies == 1 else 'ies'} "
         f"of {e.function}'s stream ({e.bandwidth:g}Mbps{', and would overflow' * e.overflows})"
-        for e in worst[:at_most]
+        for e in worst
     ]
-    links += [f"and {len(worst) - at_most} more"] * (len(worst) > at_most)
-    cures = "; ".join(list(dict.fromkeys(extra.cure for extra in worst))[:at_most])
+    cures = "; ".join(list(dict.fromkeys(extra.cure for extra in worst))[:8])
     overflow = "" if worst[0].overflows else " No link would overflow."
     cost = sum(extra.cost for extra in extras)
-    return f"{'; '.join(links)}. That costs {cost:.4g} an hour more.{overflow} Cure: {cures}."
+    return f"{some_of(links, 8)}. That costs {cost:.4g} an hour more.{overflow} Cure: {cures}."

@@ -21,19 +21,21 @@ def why_not(
     if any(i.site == site and pool in (None, i.pool) for i in here):
         return f"{function} does run at {place}. Its instances are at {now}."
     lead, original = f"{function} runs at {now}.", service.function[function]
-    if original.site not in (None, site) or site not in (original.sites or [site]):
-        return f"{lead} Its spec rules out {site}: see its {'site' if original.site else 'sites'}."
+    if original.site not in (None, site):
+        return f"{lead} Its spec pins it to {original.site}."
+    if site not in (original.sites or [site]):
+        return f"{lead} Its spec's `sites` leaves out {site}."
     if not service.takes_pool(function):
         return f"{lead} It has no demand and no pod, so it takes no pool."
     if pool and pool not in (original.pools or [pool]):
-        return f"{lead} Its spec rules out the pool {pool}: see its pools."
+        return f"{lead} Its spec's `pools` leaves out {pool}."
     moved = replace(original, sites=[site], pools=[pool] if pool else original.pools)
     forced = with_function(service, moved)
 
     last = replace(forced, priority=min(s.priority for s in admission.services))
     result = solve_beside_the_others(admission, last, options)
     if rejection := result.rejections.get(service.name):
-        return f"{lead} At {place} it would break a limit: {reason(rejection)}."
+        return f"{lead} At {place} it cannot run: {reason(rejection)}."
     before, after = _parts(admission.result), _parts(result)
     extra = result.cost - admission.result.cost
     parts = f"compute {after[0] - before[0]:+.4f}, network {after[1] - before[1]:+.4f}"

@@ -11,6 +11,7 @@ from idago.network import Hop
 from idago_operator.api.plan import Input, Instance, Plan, PlannedService, PoolUsage
 from idago_operator.api.service import Function, ServiceSpec
 from idago_operator.api.units import show_amounts
+from idago_operator.planning.packing import describe_blocks
 from idago_operator.planning.problem import information
 from idago_operator.planning.request import Situation
 from idago_operator.planning.sharing import describe_copies
@@ -68,6 +69,7 @@ def render(plan: Plan, situation: Situation) -> str:
         site_usage=_site_usage(plan),
         heaviest=max((used.load for used in plan.links), default=1),
         show_amounts=show_amounts,
+        unpacked=describe_blocks(plan.extra_blocks) if plan.extra_blocks else None,
         box_height=BOX_HEIGHT,
     )
 

@@ -493,12 +493,45 @@ spec:
                   type: object
                 maxItems: 20000
                 type: array
+              extraBlocks:
+                description: Pools whose pods do not pack into the blocks that are allocated.
+                items:
+                  properties:
+                    site:
+                      description: The site.
+                      maxLength: 317
+                      type: string
+                    pool:
+                      description: The pool.
+                      maxLength: 317
+                      type: string
+                    blocks:
+                      description: How many more blocks its pods fill than are allocated, packed first-fit,
+                        largest first.
+                      minimum: 0
+                      type: integer
+                    cost:
+                      description: Their hourly cost, which the plan's cost leaves out.
+                      minimum: 0
+                      type: number
+                    overflows:
+                      description: Whether that is more blocks than the pool's max.
+                      type: boolean
+                  required:
+                  - site
+                  - pool
+                  - blocks
+                  - cost
+                  - overflows
+                  type: object
+                maxItems: 32000
+                type: array
               observedGeneration:
                 minimum: 0
                 type: integer
                 description: The generation that was last planned.
               conditions:
-                description: Planned and NodesMatched.
+                description: Planned, NodesMatched and PodsPacked.
                 items:
                   properties:
                     type:
