@@ -15,6 +15,11 @@ class ApiError(Exception):
         self.status = status
 
     @property
+    def with_hint(self) -> str:
+        """For a failed list, whose kind can be missing only if it is one of idago's."""
+        return f"{self}; are idago's CRDs installed?" if self.status == 404 else str(self)
+
+    @property
     def passing(self) -> bool:
         return self.status in (0, 429) or self.status >= 500
 

@@ -48,7 +48,7 @@ def solve_exactly(job: Job, run: Run, *, round_first: bool, node_limit: int | No
 
 class _Search:
     def __init__(self, job: Job, run: Run, node_limit: int | None) -> None:
-        self._job, self._run = job, run
+        self._job, self._run, self._node_limit = job, run, node_limit
         self._options = {} if node_limit is None else {"mip_max_nodes": node_limit}
         # One step often takes up the services that the step before it had.
         self._program = lru_cache(1)(lambda *names: Program(job, names, integer=True))
@@ -114,7 +114,7 @@ class _Search:
     def stop(self, found: _Found, admitted: _Admitted) -> Stop:
         if found.proven and admitted.sure:
             return "optimal" if self._meets_bound(found, 1e-6) else "converged"
-        out_of_nodes = self._options and admitted.sure
+        out_of_nodes = self._node_limit is not None and admitted.sure
         return self._run.cut_short or ("iteration limit" if out_of_nodes else "time limit")
 
     def _meets_bound(self, found: _Found, tolerance: float) -> bool:

@@ -8,6 +8,11 @@ MODELS = {
     "V1Container": template._Container,
     "V1ContainerPort": template._Port,
     "V1ResourceRequirements": template._Requirements,
+    "V1Affinity": template._Affinity,
+    "V1NodeAffinity": template._NodeAffinity,
+    "V1NodeSelector": template._Required,
+    "V1NodeSelectorTerm": template._Term,
+    "V1NodeSelectorRequirement": template._Expression,
     "V1EnvVar": template._Variable,
 }
 

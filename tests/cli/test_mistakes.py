@@ -6,7 +6,7 @@ import yaml
 
 from tests.support.builders import chain, pool, template, topology
 from tests.support.command import idago, on
-from tests.support.paths import EXAMPLES
+from tests.support.paths import EXAMPLES, ROOT
 from tests.support.schema_cases import (
     ACCEPTED,
     REFUSED,
@@ -132,7 +132,8 @@ def test_too_many_services():
         (["--previous", EXAMPLES / "vr.yaml"], "expected a plan"),
         (["--topology", "defualt"], "did you mean 'default'?"),
         (["--context", "other"], "go with --cluster"),
-        (["--cluster", "--kubeconfig", "missing"], "--kubeconfig or --context: "),
+        (["--cluster", "--kubeconfig", "missing"], "the kubeconfig is unusable"),
+        (["--cluster", "--kubeconfig", ROOT / "requirements.txt"], "the kubeconfig is unusable"),
         (["--return", "best"], "least-violation"),
     ],
 )
@@ -199,7 +200,29 @@ def test_a_topology_with_no_prices_is_warned_of():
     assert "every price is 0" in done.err
 
 
-def test_the_report_overwrites_no_manifest(tmp_path):
-    (file := tmp_path / "app.yaml").write_text(text := yaml.dump(SERVICE))
-    assert on([TOPOLOGY], "plan", "--report", file).code == 2
+def test_a_relays_variables_are_checked_too():
+    relay = template(port=80)
+    relay["spec"]["containers"][0]["args"] = ["$(IDAGO_INPUT_SOURCE)"]
+    done = on([chain(relay={"template": relay})], "validate")
+    assert "spec.relay.template: unknown variable" in done.err
+
+
+@pytest.mark.parametrize(
+    ("container", "pod", "message"),
+    [
+        ({"resources": {"cpu": 3}}, {}, "resources.cpu: unknown field"),
+        ({"requests": {"cpu": 3}}, {}, "requests: indent this under resources"),
+        ({}, {"affinity": {"nodeAfinity": {}}}, "did you mean 'nodeAffinity'?"),
+    ],
+)
+def test_a_slip_that_would_change_the_plan_is_refused(container, pod, message):
+    slipped = template(**pod)
+    slipped["spec"]["containers"][0] |= container
+    assert message in on([chain(work={"template": slipped})], "validate").err
+
+
+@pytest.mark.parametrize(("name", "given"), [("app.yaml", False), ("rendered", True)])
+def test_the_report_overwrites_no_manifest(tmp_path, name, given):
+    (file := tmp_path / name).write_text(text := yaml.dump(SERVICE))
+    assert on([TOPOLOGY], "plan", *[file] * given, "--report", file).code == 2
     assert file.read_text() == text

@@ -29,7 +29,7 @@ def test_the_blocks_that_are_missing_are_counted_and_priced(most, overflows):
     assert document["extraBlocks"] == [extra]
     for command in "plan", "explain":
         output = on(bodies, command).out
-        assert "a/vms needs 1 more than the plan bills" in output
+        assert "a/vms needs 1 more block than the plan bills" in output
         assert ("would stay Pending" in output) == overflows
 
 

@@ -123,7 +123,11 @@ def test_a_workload_in_the_files_is_steered():
     theirs = workload("theirs", template(2), replicas=5)
     ref = {"kind": "Deployment", "name": "theirs"}
     service = chain(work={"template": None, "demand": None, "workloadRef": ref})
-    assert "it is not in the files" in on([TWO, service], "plan").err
+    assert "the files hold no valid one" in on([TWO, service], "plan").err
+    misspelt = workload("theirs", template(2, restartPolcy="Always"))
+    assert on([TWO, chain(), misspelt], "plan").code == 0
+    with_demand = chain(work={"template": None, "workloadRef": ref})
+    assert "did you mean 'restartPolicy'?" in on([TWO, with_demand, misspelt], "plan").err
     (patch,) = yaml.safe_load_all(on([TWO, service, theirs], "plan", "-o", "manifests").out)
     assert patch["spec"]["replicas"] == 1
     assert list(patch["spec"]["template"]["spec"]) == ["affinity"]

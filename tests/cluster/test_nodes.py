@@ -107,6 +107,10 @@ def test_pods_that_the_blocks_cannot_hold_are_foreseen(world):
     world.apply(chain(cpu=12, work={"template": template(3)}))
     world.condition("default", "PodsPacked", "False", "PoolOverflows", resource="clustertopologies")
     world.condition("app", "Ready", "False", "Unschedulable")
+    world.apply(chain(cpu=12, work={"template": template(3)}, mode="Recommend"))
+    until(lambda: world.status().get("frozen"))
+    world.at_rest()
+    assert world.topology_status()["extraBlocks"][0]["overflows"]
     world.apply(chain(cpu=12, work={"template": template(2)}))
     world.condition("default", "PodsPacked", resource="clustertopologies")
 

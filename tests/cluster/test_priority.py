@@ -101,7 +101,7 @@ def test_plan_against_the_cluster_tells_a_new_template_and_an_edit_that_fails(wo
     world.priced(1)
     start(world, chain())
     assert "nothing starts, moves or stops" in tried(chain())
-    assert "work gets a new pod template" in tried(
+    assert "work at a/general gets new pods" in tried(
         chain(work={"template": template(image="other")})
     )
     assert "enough CPU. The last good version keeps running" in tried(chain(cpu=9))

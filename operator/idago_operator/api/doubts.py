@@ -2,13 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from idago_operator.api import names, pods
 from idago_operator.api.base import Json
-from idago_operator.api.faults import Fault, unknown
+from idago_operator.api.faults import Fault, Path, unknown
 from idago_operator.api.service import Function, ServiceSpec
 from idago_operator.api.topology import TopologySpec
+from idago_operator.api.validation import relays_of
 
 _REFERENCE = re.compile(r"(?<!\$)\$\((IDAGO_(?:INPUT|HOST|PORT)\w*)\)")
 
@@ -21,20 +22,26 @@ def topology_doubts(spec: TopologySpec) -> Iterator[Fault]:
         yield Fault(("spec",), "every price is 0, so any plan is optimal; fill in the prices")
 
 
-def service_doubts(spec: ServiceSpec) -> Iterator[Fault]:
-    """Kubernetes leaves `$(NAME)` as it is when there is no such variable."""
+def service_doubts(spec: ServiceSpec, steered: Mapping[str, Json]) -> Iterator[Fault]:
+    """`steered` has the pod specs of the functions' workloads, as far as they are known."""
     for index, function in enumerate(spec.functions):
-        if function.template is None:
-            continue
-        producers = [spec.function[s.source] for s in spec.streams if s.target == function.name]
-        given = {name: each for each in producers for name in names.input_variables(each.name)}
-        at = "spec", "functions", index, "template"
-        for name in _references(function.template["spec"]):
-            if name not in given:
-                yield Fault(at, unknown("variable", name, given))
-            elif not _can_be_reached(producer := given[name]):
-                cure = f"give {producer.name} a containerPort or an address"
-                yield Fault(at, f"{name} will not be set; {cure}")
+        if function.template:
+            producers = (spec.function[s.source] for s in spec.streams if s.target == function.name)
+            inputs = {each.name: _can_be_reached(each, steered) for each in producers}
+            yield from _unset(("spec", "functions", index), function.template, inputs)
+    for at, relay in relays_of(spec):
+        yield from _unset(at, relay.template, {"": True})
+
+
+def _unset(at: Path, template: Json, inputs: Mapping[str, bool]) -> Iterator[Fault]:
+    """Kubernetes leaves `$(NAME)` as it is when there is no such variable."""
+    producers = {name: producer for producer in inputs for name in names.input_variables(producer)}
+    for name in _references(template["spec"]):
+        if name not in producers:
+            yield Fault((*at, "template"), unknown("variable", name, producers))
+        elif not inputs[producers[name]]:
+            cure = f"give {producers[name]} a containerPort or an address"
+            yield Fault((*at, "template"), f"{name} will not be set; {cure}")
 
 
 def _references(pod_spec: Json) -> list[str]:
@@ -47,6 +54,6 @@ def _references(pod_spec: Json) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _can_be_reached(producer: Function) -> bool:
-    has_ports = producer.template and pods.ports(producer.template["spec"])
-    return bool(has_ports or producer.address or producer.workload_ref)
+def _can_be_reached(producer: Function, steered: Mapping[str, Json]) -> bool:
+    pod_spec = producer.template["spec"] if producer.template else steered.get(producer.name)
+    return bool(pods.ports(pod_spec) if pod_spec else producer.address or producer.workload_ref)

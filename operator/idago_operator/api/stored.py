@@ -8,7 +8,10 @@ from idago_operator.api.service import WORKLOAD_KINDS
 
 
 def applied_spec(body: Json) -> Json | None:
-    text = body.get("status", {}).get("appliedSpec")
+    return decode_spec(body.get("status", {}).get("appliedSpec"))
+
+
+def decode_spec(text: str | None) -> Json | None:
     return json.loads(text) if text else None
 
 

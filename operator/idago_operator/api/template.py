@@ -9,7 +9,6 @@ from pydantic import (
     PlainValidator,
     ValidationError,
     WithJsonSchema,
-    field_validator,
     model_validator,
 )
 from pydantic_core import InitErrorDetails
@@ -19,6 +18,14 @@ from idago_operator.api.faults import nearest, unknown
 from idago_operator.api.units import Quantity
 
 _NO_NODE_NAME = "nodeName would bypass the plan and the scheduler; remove it, and use site or pools"
+
+
+def _refused(cure: str) -> PlainValidator:
+    def refuse(value: object) -> None:
+        if value is not None:
+            raise ValueError(cure)
+
+    return PlainValidator(refuse)
 
 
 def _misspelt(name: str, known: Sequence[str]) -> InitErrorDetails:
@@ -34,6 +41,8 @@ class _Part(Model):
 
     unread: ClassVar[str] = ""
     """The names of its other fields."""
+    likeness: ClassVar[float] = 0.85
+    """How near a name must be to a known one."""
 
     @classmethod
     @cache
@@ -45,7 +54,9 @@ class _Part(Model):
     def _refuse_misspellings(cls, data: Any) -> Any:
         known = cls.known()
         strangers = [name for name in data if name not in known] if isinstance(data, dict) else []
-        errors = [_misspelt(name, known) for name in strangers if nearest(name, known, cutoff=0.85)]
+        errors = [
+            _misspelt(name, known) for name in strangers if nearest(name, known, cls.likeness)
+        ]
         if errors:
             raise ValidationError.from_exception_data(cls.__name__, errors)
         return data
@@ -53,6 +64,7 @@ class _Part(Model):
 
 class _Requirements(_Part):
     unread = "claims"
+    likeness = 0  # Any other name, such as cpu, would leave the pod with no request.
     requests: dict[str, Quantity] | None = None
     limits: dict[str, Quantity] | None = None
 
@@ -77,27 +89,32 @@ class _Container(_Part):
     resources: _Requirements | None = None
     ports: list[_Port] | None = None
     env: list[_Variable] | None = None
+    requests: Annotated[None, _refused("indent this under resources")] = None
+    limits: Annotated[None, _refused("indent this under resources")] = None
 
 
-class _Expression(Model):
+class _Expression(_Part):
     key: str
     operator: str
     values: list[str] | None = None
 
 
-class _Term(Model):
+class _Term(_Part):
+    unread = "matchFields"
     match_expressions: list[_Expression] | None = None
 
 
-class _Required(Model):
+class _Required(_Part):
     node_selector_terms: list[_Term]
 
 
-class _NodeAffinity(Model):
+class _NodeAffinity(_Part):
+    unread = "preferredDuringSchedulingIgnoredDuringExecution"
     required_during_scheduling_ignored_during_execution: _Required | None = None
 
 
-class _Affinity(Model):
+class _Affinity(_Part):
+    unread = "podAffinity podAntiAffinity"
     node_affinity: _NodeAffinity | None = None
 
 
@@ -116,13 +133,7 @@ class _PodSpec(_Part):
     node_selector: dict[str, str] | None = None
     affinity: _Affinity | None = None
     tolerations: list[Json] | None = None
-    node_name: str | None = None
-
-    @field_validator("node_name")
-    @classmethod
-    def _refuse(cls, name: str | None) -> None:
-        if name is not None:
-            raise ValueError(_NO_NODE_NAME)
+    node_name: Annotated[None, _refused(_NO_NODE_NAME)] = None
 
 
 class _Metadata(Model):

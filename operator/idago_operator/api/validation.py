@@ -111,9 +111,12 @@ def _port_faults(spec: ServiceSpec) -> Iterator[Fault]:
     for index, function in enumerate(spec.functions):
         if function.address and not 0 < split_address(function.address)[1] < 2**16:
             yield Fault(("spec", "functions", index, "address"), "the port must be from 1 to 65535")
-    relays: dict[Path, Relay | None] = {("spec",): spec.relay}
-    relays |= {("spec", "streams", index): s.relay for index, s in enumerate(spec.streams)}
-    for at, relay in relays.items():
-        if relay and not pods.ports(relay.template["spec"]):
-            message = "a relay needs a containerPort to serve on; add one"
-            yield Fault((*at, "relay", "template"), message)
+    for at, relay in relays_of(spec):
+        if not pods.ports(relay.template["spec"]):
+            yield Fault((*at, "template"), "a relay needs a containerPort to serve on; add one")
+
+
+def relays_of(spec: ServiceSpec) -> list[tuple[Path, Relay]]:
+    found: dict[Path, Relay | None] = {("spec", "relay"): spec.relay}
+    found |= {("spec", "streams", index, "relay"): s.relay for index, s in enumerate(spec.streams)}
+    return [(at, relay) for at, relay in found.items() if relay]

@@ -55,8 +55,7 @@ def main() -> None:
         tell(str(error))
         sys.exit(2)
     except ApiError as error:
-        hint = "; are idago's CRDs installed?" if error.status == 404 else ""
-        tell(f"cannot use the cluster: {error}{hint}")
+        tell(f"cannot use the cluster: {error.with_hint}")
         sys.exit(2)
 
 

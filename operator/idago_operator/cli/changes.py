@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
+from idago_operator.api.ids import Key
 from idago_operator.api.plan import ServicePlan
 from idago_operator.cli.inputs import Inputs
+from idago_operator.cli.outputs import to_targets
 from idago_operator.cli.text import money
 from idago_operator.planning.moves import changes
 from idago_operator.planning.planner import Outcome
-from idago_operator.planning.request import Version
+from idago_operator.workloads import live
 
 
 def describe_changes(inputs: Inputs, outcome: Outcome) -> str:
@@ -17,11 +19,7 @@ def describe_changes(inputs: Inputs, outcome: Outcome) -> str:
         for key in sorted({*inputs.before, *after})
         for verb, text in _changes(inputs.before.get(key), after.get(key))
     ]
-    lines += [
-        f"  {'roll':5}  {request.key}: {function} gets a new pod template"
-        for request in inputs.situation.requests
-        for function in _new_templates(request.applied, outcome.decisions[request.key].version)
-    ]
+    lines += [f"  {'roll':5}  {key}: {text}" for key, text in _rolls(inputs, outcome)]
     old, new = inputs.cost_before, outcome.totals.cost
     cost = f"Cost changes by {new - old:+.4f} an hour, from {money(old)} to {money(new)}"
     return "\n".join(["Changes:", *(lines or ["  nothing starts, moves or stops"]), cost])
@@ -37,7 +35,11 @@ def _changes(old: ServicePlan | None, new: ServicePlan | None) -> Iterator[tuple
             yield "scale", f"{instance.function} at {instance.place} {span}"
 
 
-def _new_templates(old: Version | None, new: Version | None) -> list[str]:
-    before = {f.name: f.template for f in old.spec.functions if f.template} if old else {}
-    after = {f.name: f.template for f in new.spec.functions if f.template} if new else {}
-    return [name for name, template in after.items() if before.get(name, template) != template]
+def _rolls(inputs: Inputs, outcome: Outcome) -> Iterator[tuple[Key, str]]:
+    """The Deployments that stay where they are, and get new pods."""
+    objects = inputs.snapshot.objects
+    for target in to_targets(inputs, outcome) if objects else ():
+        found = objects.get(target.id)
+        if found and target.body and live.pods_differ(found, target.body):
+            instance = f"{live.function_of(found)} at {live.pool_of(found)}"
+            yield target.owners[0], f"{instance} gets new pods"

@@ -44,13 +44,13 @@ def explain(
     time_limit: flags.TimeLimit = 30,
     seed: flags.Seed = 0,
     previous: flags.Previous = None,
-    cluster: flags.Cluster = False,
+    cluster: flags.Live = False,
     kubeconfig: flags.Kubeconfig = None,
     context: flags.Context = None,
     namespace: flags.Namespace = "default",
     topology: flags.Topology = None,
 ) -> None:
-    """Explain a placement, a service that is left out, or what is full."""
+    """Explain a placement, a refusal, or what is full."""
     if (function is None) != (at is None):
         raise BadInputError("--function and --at go together, as in: --function render --at edge-2")
     live = if_asked(cluster, kubeconfig, context)

@@ -37,7 +37,10 @@ def warn_of_doubts(manifests: Manifests, surveys: dict[str, Survey]) -> None:
             if manifest := manifests.found.get(ObjectId("ServiceDAG", *member.key)):
                 wanted = member.request.wanted
                 spec = wanted.spec if wanted else read_service(member.body["spec"])[0]
-                _warn(manifest, service_doubts(spec) if spec else ())
+                _warn(
+                    manifest,
+                    service_doubts(spec, wanted.pod_specs if wanted else {}) if spec else (),
+                )
 
 
 def _warn(manifest: Manifest, doubts: Iterable[Fault]) -> None:

@@ -31,7 +31,7 @@ Namespace = Annotated[
 Topology = Annotated[
     str | None, typer.Option(help="The ClusterTopology to plan on, if there are several.")
 ]
-Cluster = Annotated[
+Live = Annotated[
     bool, typer.Option("--cluster", help="Add the live resources and Nodes. Nothing is written.")
 ]
 Kubeconfig = Annotated[str | None, typer.Option(metavar="FILE", help="In place of $KUBECONFIG.")]

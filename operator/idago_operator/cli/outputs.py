@@ -9,6 +9,7 @@ from idago_operator.controller.survey import Member
 from idago_operator.planning.planner import Decision, Outcome, reason
 from idago_operator.planning.records import finite
 from idago_operator.workloads import steering
+from idago_operator.workloads.target import Target
 from idago_operator.workloads.wanted import Running, targets
 
 
@@ -44,16 +45,21 @@ def _entry(member: Member, decision: Decision, plan: ServicePlan | None) -> Plan
     )
 
 
-def to_manifests(inputs: Inputs, outcome: Outcome) -> list[Json]:
-    """Owner references need the ServiceDAG's UID, so only a plan against a cluster has them."""
+def to_targets(inputs: Inputs, outcome: Outcome) -> list[Target]:
     snapshot, topology = inputs.snapshot, inputs.situation.topology
     running = [
         Running(member.key, member.uid, decision.version, decision.plan)
         for member in inputs.home.members
         if (decision := outcome.decisions[member.key]).plan
     ]
+    return targets(running, topology, snapshot.workloads, snapshot.scaled_by_others)
+
+
+def to_manifests(inputs: Inputs, outcome: Outcome) -> list[Json]:
+    """Owner references need the ServiceDAG's UID, so only a plan against a cluster has them."""
+    snapshot, topology = inputs.snapshot, inputs.situation.topology
     manifests = []
-    for target in targets(running, topology, snapshot.workloads, snapshot.scaled_by_others):
+    for target in to_targets(inputs, outcome):
         if target.course is None:
             manifests.append(target.stamped(target.body))
         elif patch := steering.steer(snapshot.workloads[target.id], target.course, topology):

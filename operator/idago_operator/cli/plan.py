@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -66,7 +67,7 @@ def plan(
     time_limit: flags.TimeLimit = 30,
     seed: flags.Seed = 0,
     previous: flags.Previous = None,
-    cluster: flags.Cluster = False,
+    cluster: flags.Live = False,
     kubeconfig: flags.Kubeconfig = None,
     context: flags.Context = None,
     report: Annotated[
@@ -99,8 +100,8 @@ def plan(
         condition=parse_condition(condition),
         keep_running=previous is not None,
     )
-    if report and report.suffix.lower() in SUFFIXES:
-        raise BadInputError(f"--report: {report} is a manifest's name; give one like plan.html")
+    if report:
+        _spare_the_inputs(report, [*(files or []), previous or "-"])
     live = if_asked(cluster, kubeconfig, context)
     inputs = load(
         files or [], namespace=namespace, topology=topology, cluster=live, previous=previous
@@ -124,6 +125,13 @@ def plan(
     if report:
         _write_report(report, document, inputs)
     raise typer.Exit(1 if left_out else 0)
+
+
+def _spare_the_inputs(report: Path, inputs: Sequence[str]) -> None:
+    """`--report app.yaml` is an easy slip, if the flag is taken for a switch."""
+    is_input = any(report.resolve() == Path(name).resolve() for name in inputs)
+    if is_input or report.suffix.lower() in SUFFIXES:
+        raise BadInputError(f"--report: {report} is a manifest's name; give one like plan.html")
 
 
 def _show(document: Plan, rounding: Json | None, output: Output) -> None:

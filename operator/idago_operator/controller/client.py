@@ -145,13 +145,15 @@ def _configuration(kubeconfig: str | None, context: str | None) -> client.Config
     settings = client.Configuration()
     try:
         config.load_kube_config(kubeconfig, context, client_configuration=settings)
-    except (config.ConfigException, OSError, ValueError, yaml.YAMLError) as error:
+    except config.ConfigException as error:
         if kubeconfig or context:
-            raise ApiError(0, f"--kubeconfig or --context: {error}") from None
+            raise ApiError(0, f"the kubeconfig is unusable: {error}") from None
         try:
             config.load_incluster_config(client_configuration=settings)
         except config.ConfigException:
             raise ApiError(0, "no cluster is configured; set KUBECONFIG") from None
+    except (OSError, TypeError, ValueError, yaml.YAMLError) as error:
+        raise ApiError(0, f"the kubeconfig is unusable: {error}") from None
     settings.retries = False
     return settings
 

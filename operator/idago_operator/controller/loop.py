@@ -1,6 +1,7 @@
 """The operator's process: one debounced loop, with its bell, its Lease and its health."""
 
 import logging
+import math
 import signal
 import threading
 import time
@@ -80,15 +81,16 @@ class Operator:
         failures = 0
         while not self._stop.is_set():
             self._bell.reset()
-            pause = self._settings.resync
-            if self._leads():
-                due = self._pass()
-                failures = 0 if due is not None else failures + 1
-                pause = min(pause, 0.25 * 2 ** min(failures, 10) if due is None else due)
-            else:
+            if not self._leads():
                 self._metrics.show([])
                 self._worker.close()
-            self._wait(pause)
+                pause = math.inf
+            elif (due := self._pass()) is None:
+                failures += 1
+                pause = 0.25 * 2 ** min(failures, 10)
+            else:
+                failures, pause = 0, due
+            self._wait(min(pause, self._settings.resync))
         self._worker.close()
 
     def _pass(self) -> float | None:
@@ -100,8 +102,7 @@ class Operator:
         except NotLeaderError:
             return 0.0
         except ApiError as error:
-            hint = "; are the CRDs installed?" if error.status == 404 else ""
-            log.error("the pass failed: %s%s", error, hint)
+            log.error("the pass failed: %s", error.with_hint)
         except Exception:
             log.exception("the pass failed")
         else:
@@ -109,7 +110,7 @@ class Operator:
             if not done.failed:
                 self._metrics.last_pass.set_to_current_time()
                 waits = [(due - datetime.now(UTC)).total_seconds() for due in done.deadlines]
-                return max(0.0, min([*waits, 0.5 if self._writer.unsettled else float("inf")]))
+                return max(0.0, min([*waits, 0.5 if self._writer.unsettled else math.inf]))
         self._metrics.errors.labels("reconcile").inc()
         return None
 

@@ -1,6 +1,5 @@
 """One pass over the cluster."""
 
-import json
 import logging
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +8,7 @@ from datetime import datetime
 from idago_operator.api.ids import Key, ObjectId
 from idago_operator.api.plan import Totals
 from idago_operator.api.status import Condition, ServiceStatus, TopologyStatus
-from idago_operator.api.stored import references
+from idago_operator.api.stored import decode_spec, references
 from idago_operator.controller import conditions, statuses
 from idago_operator.controller.client import Client
 from idago_operator.controller.gauges import Report
@@ -97,9 +96,8 @@ class Reconciler:
         # 4. Act.
         self._carry_out(rollout, recorded)
         for member in home.members:
-            stored = verdict.services[member.key] if member.key in recorded else member.status
-            spec = json.loads(stored.applied_spec or "{}")
-            done.steered.update(references(spec, member.key.namespace))
+            kept = verdict.services[member.key] if member.key in recorded else member.status
+            done.steered.update(references(decode_spec(kept.applied_spec), member.key.namespace))
         return Report(home.name, home.topology, home.census.states, status, verdict.services)
 
     def _decide(self, home: Survey, now: datetime) -> _Verdict:

@@ -41,9 +41,11 @@ def with_readiness(
     verdict: Condition,
     now: datetime,
 ) -> ServiceStatus:
-    """`verdict` is the topology's Planned condition, which says why an edit is not planned yet."""
-    news = conditions.ready(status, delays)
-    if status.observed_generation != member.generation:
+    """`verdict` is the topology's Planned condition."""
+    if status.observed_generation == member.generation:
+        news = conditions.ready(status, delays)
+    else:
+        # The solve for this edit failed, so Ready goes on describing the generation before.
         news = conditions.condition("Planned", None, "SolverFailed", verdict.message)
     merged = conditions.merged(status.conditions, [news], member.generation, now)
     return status.model_copy(update={"conditions": merged})
@@ -64,6 +66,7 @@ def topology_status(
     news = [planned]
     if home.topology:
         news.append(conditions.nodes_matched(home.census.findings))
+    if planned.status == "True":
         news.append(conditions.pods_packed(totals.extra_blocks))
     settled = recorded and planned.status == "True"
     return TopologyStatus(

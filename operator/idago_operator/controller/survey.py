@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
+from typing import NamedTuple
 
 from idago import PoolId
 from idago_operator.api import names, stored
@@ -19,7 +20,7 @@ from idago_operator.controller.census import Census, take_census
 from idago_operator.controller.claims import Claims
 from idago_operator.controller.snapshot import Snapshot
 from idago_operator.planning.loads import Loads, add
-from idago_operator.planning.request import FindWorkload, Request, Situation, Version, read_version
+from idago_operator.planning.request import Request, Situation, Version, read_version
 from idago_operator.workloads import live
 
 
@@ -79,7 +80,10 @@ def survey(snapshot: Snapshot) -> dict[str, Survey]:
     claims = Claims(snapshot)
     for key, body in sorted(snapshot.services.items()):
         mine = [at for at in owned[body["metadata"].get("uid")] if at.namespace == key.namespace]
-        _enrol(surveys, snapshot, body, mine, partial(claims.find, key))
+        read = partial(_read, surveys, snapshot, claims, key)
+        new, last = read(body.get("spec")), stored.applied_spec(body)
+        old = (new if last == body.get("spec") else read(last)) if last else None
+        _enrol(snapshot, body, new, old, mine)
     return surveys
 
 
@@ -93,38 +97,43 @@ def _survey_topology(name: str, snapshot: Snapshot) -> Survey:
     return Survey(name, body, spec, faults, status, census, deadlines=list(census.deadlines))
 
 
+class _Reading(NamedTuple):
+    """One spec, held against the topology that it names."""
+
+    home: Survey
+    version: Version | None
+    faults: list[Fault]
+
+
+def _read(
+    surveys: dict[str, Survey], snapshot: Snapshot, claims: Claims, key: Key, spec: object
+) -> _Reading:
+    name = stored.topology_name(spec)
+    home = surveys.setdefault(name, Survey(name))
+    version, faults = read_version(spec, key.namespace, home.topology, partial(claims.find, key))
+    if home.body is None:
+        faults.append(_no_such_topology(name, snapshot))
+    return _Reading(home, version, faults)
+
+
 def _enrol(
-    surveys: dict[str, Survey],
-    snapshot: Snapshot,
-    body: Json,
-    objects: list[ObjectId],
-    find: FindWorkload,
+    snapshot: Snapshot, body: Json, new: _Reading, old: _Reading | None, objects: list[ObjectId]
 ) -> None:
+    """`new` is of its current spec, and `old` of the one that runs."""
     key, status = Key.of(body), ServiceStatus.model_validate(body.get("status", {}))
-
-    def read(spec: object) -> tuple[Survey, Version | None, list[Fault]]:
-        name = stored.topology_name(spec)
-        home = surveys.setdefault(name, Survey(name))
-        version, faults = read_version(spec, key.namespace, home.topology, find)
-        if home.body is None:
-            faults.append(_no_such_topology(name, snapshot))
-        return home, version, faults
-
-    home, wanted, faults = read(body.get("spec"))
-    applied, running, priority = None, None, wanted.spec.priority if wanted else 0
-    if (last := stored.applied_spec(body)) is not None:
-        old_home, applied, _ = (home, wanted, faults) if last == body.get("spec") else read(last)
-        # With no valid spec to go by, it stays on the topology where it runs.
-        home = home if wanted else old_home
-        applied = applied if home is old_home else None
+    # With no valid spec to go by, it stays on the topology where it runs.
+    home = old.home if old and not new.version else new.home
+    applied = old.version if old and old.home is home else None
+    if last := stored.applied_spec(body):
         running, priority = status.plan(), _permitted(int(last.get("priority", 0)), key, home)
-
+    else:
+        running, priority = None, new.version.spec.priority if new.version else 0
     avoided = status.avoided
     if home.topology:
         avoided, deadlines = pools_to_avoid(home.topology, snapshot, key, status, applied)
         home.deadlines += deadlines
-    request = Request(key, stored.created(body), priority, wanted, applied, running, avoided)
-    home.members.append(Member(body, status, faults, request, objects))
+    request = Request(key, stored.created(body), priority, new.version, applied, running, avoided)
+    home.members.append(Member(body, status, new.faults, request, objects))
     if draining := _draining(snapshot, key, status, objects):
         home.draining[key] = draining
 

@@ -19,6 +19,7 @@ from idago_operator.api.ids import ObjectId
 from idago_operator.api.plan import Plan
 from idago_operator.api.schemas import RESOURCES
 from idago_operator.api.service import WORKLOAD_KINDS
+from idago_operator.api.stored import references
 from idago_operator.api.template import PodTemplate
 from idago_operator.errors import BadInputError
 from idago_operator.files.documents import Document, read_documents
@@ -38,11 +39,6 @@ class _Metadata(Model):
 
 class _WorkloadSpec(Model):
     template: PodTemplate
-
-
-class _Workload(Model):
-    metadata: _Metadata
-    spec: _WorkloadSpec
 
 
 @dataclass(frozen=True)
@@ -67,6 +63,8 @@ class Manifests:
 
     found: dict[ObjectId, Manifest] = field(default_factory=dict)
     mistakes: list[str] = field(default_factory=list)
+    unusable: dict[ObjectId, list[str]] = field(default_factory=dict)
+    """What is wrong with each workload, which matters only if a workloadRef names it."""
 
     def of_kind(self, *kinds: str) -> list[Manifest]:
         return [manifest for at, manifest in self.found.items() if at.kind in kinds]
@@ -81,8 +79,12 @@ def read_manifests(paths: Sequence[str], namespace: str = "default") -> Manifest
         for document in documents:
             for item in _items(document):
                 _add(manifests, _name(source), item, namespace)
-    if (count := len(manifests.of_kind("ServiceDAG"))) > MAX_SERVICES:
+    services = manifests.of_kind("ServiceDAG")
+    if (count := len(services)) > MAX_SERVICES:
         raise BadInputError(f"{count} ServiceDAGs are too many; the limit is {MAX_SERVICES}")
+    for service in services:
+        for at in references(service.body.get("spec"), service.id.namespace):
+            manifests.mistakes += manifests.unusable.pop(at, [])
     return manifests
 
 
@@ -149,6 +151,9 @@ def _add(manifests: Manifests, source: str, document: Document, namespace: str) 
     else:
         metadata.setdefault("namespace", namespace)
     manifest = Manifest(source, document, body | {"metadata": metadata})
+    if not _is_ours(body) and (faults := parse(_WorkloadSpec, body.get("spec"), ("spec",))[1]):
+        manifests.unusable[manifest.id] = [manifest.describe(fault) for fault in faults]
+        return
     first = manifests.found.setdefault(manifest.id, manifest)
     if first is not manifest and _is_ours(body):
         message = f"this name is also at {first.source}:{first.document.line()}"
@@ -157,10 +162,9 @@ def _add(manifests: Manifests, source: str, document: Document, namespace: str) 
 
 
 def _is_workload(body: Json) -> bool:
-    """It matters only to a workloadRef, which reports it as missing if it is unusable."""
     if body.get("kind") not in WORKLOAD_KINDS or body.get("apiVersion") != "apps/v1":
         return False
-    return parse(_Workload, body, ())[0] is not None
+    return parse(_Metadata, body.get("metadata"), ())[0] is not None
 
 
 def _is_ours(body: Json) -> bool:

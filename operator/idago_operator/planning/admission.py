@@ -85,7 +85,8 @@ def _fall_back(active: Sequence[tuple[Candidate, idago.Service]], result: Result
     rejected = [(c, service) for c, service in active if service.name in result.rejections]
     for priority in sorted({service.priority for _, service in rejected}, reverse=True):
         level = [(c, s) for c, s in rejected if s.priority == priority]
-        if sum(c.fall_back(result.rejections[service.name]) for c, service in level):
+        untried = [c.fall_back(result.rejections[service.name]) for c, service in level]
+        if any(untried):
             return True
     return False
 

@@ -13,6 +13,7 @@ from idago_operator.planning.admission import Admission, Candidate, admit
 from idago_operator.planning.leftover import leftover
 from idago_operator.planning.moves import Move, explain_move
 from idago_operator.planning.options import Options
+from idago_operator.planning.packing import extra_blocks
 from idago_operator.planning.problem import to_service
 from idago_operator.planning.records import to_records
 from idago_operator.planning.request import Request, Situation, Version
@@ -66,7 +67,11 @@ def plan(situation: Situation, options: Options) -> tuple[Outcome, Admission]:
         advice, rejection = _recommend(situation, admission, request, options, 0.25 / len(asking))
         before = decisions[request.key]
         decisions[request.key] = Decision(before.runs, None, before.plan, rejection, advice)
-    return Outcome(totals, decisions, seconds), admission
+    running = [(key.namespace, each.plan) for key, each in decisions.items() if each.plan]
+    extras = list(extra_blocks(admission.network, totals.pools, running))
+    return Outcome(
+        totals.model_copy(update={"extra_blocks": extras}), decisions, seconds
+    ), admission
 
 
 def _decide(admission: Admission, candidate: Candidate, plan: ServicePlan | None) -> Decision:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import idago
@@ -24,7 +24,6 @@ from idago_operator.api.plan import (
 )
 from idago_operator.planning.addresses import input_address, input_service
 from idago_operator.planning.footprint import Pinned
-from idago_operator.planning.packing import Pods, extra_blocks
 from idago_operator.planning.relays import PlacedRelay, Reader, Relays
 from idago_operator.planning.request import Situation, Version
 from idago_operator.planning.sharing import Sharing
@@ -71,19 +70,7 @@ def to_records(
             relays=relays_of[key],
             extra_copies=extras[key],
         )
-    pods = [*_pods(network, services, placements), *((r.pool, r.load, 1) for r in relays.placed)]
-    return _totals(whole, sum(relay_costs.values()), result, pods), plans
-
-
-def _pods(
-    network: Network, services: Sequence[idago.Service], placements: Mapping[str, Placement]
-) -> Iterator[Pods]:
-    for service in services:
-        for instance in placements[service.name]:
-            function = service.function[instance.function]
-            if instance.pool and function.pod:
-                pool = network.pool[PoolId(instance.site, instance.pool)]
-                yield pool.id, function.pod, replicas(function, pool.burst_reserve)
+    return _totals(whole, sum(relay_costs.values()), result), plans
 
 
 def _running_relays(situation: Situation) -> set[tuple[str, str]]:
@@ -182,12 +169,9 @@ def _input(reader: Reader, path: Sequence[str], relay: PlacedRelay | None, throu
     )
 
 
-def _totals(
-    whole: Evaluation, relay_cost: float, result: idago.Result, pods: Sequence[Pods]
-) -> Totals:
+def _totals(whole: Evaluation, relay_cost: float, result: idago.Result) -> Totals:
     pools, links = [], []
-    usage = sorted(whole.usage, key=lambda used: used.owner.id)
-    for used in usage:
+    for used in sorted(whole.usage, key=lambda used: used.owner.id):
         shared: dict[str, Any] = {
             "fullness": round(used.fullness, 4),
             "blocks": used.blocks,
@@ -206,5 +190,4 @@ def _totals(
         gap=finite(round(max(0.0, gap(result.cost, result.lower_bound)), 6)),
         pools=pools,
         links=links,
-        extra_blocks=list(extra_blocks(usage, pods)),
     )

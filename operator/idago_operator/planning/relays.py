@@ -6,7 +6,7 @@ from itertools import count
 
 from idago import Network, Pool, PoolId, Usage
 from idago.network import Amounts
-from idago.placement import Input, InstanceId
+from idago.placement import Input
 from idago.rules import fits_a_node
 from idago_operator.api import names, pods
 from idago_operator.api.ids import Key
@@ -23,7 +23,6 @@ class Reader:
 
     key: Key
     version: Version
-    instance: InstanceId
     stream: Stream
     wire: Input
     upstream: "PlacedRelay | None" = None

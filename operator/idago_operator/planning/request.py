@@ -109,7 +109,7 @@ def _pod_specs(spec: ServiceSpec, find: FindWorkload) -> tuple[dict[str, Json], 
         if ref in claimed:
             found = "another function of this service steers it; remove one"
         elif found is None and not function.demand:
-            found = "it is not in the files; add it to them, or give the function a demand"
+            found = "the files hold no valid one; add it, or give the function a demand"
         claimed.add(ref)
         if isinstance(found, str):
             at = "spec", "functions", index, "workloadRef"

@@ -52,7 +52,7 @@ class Sharing:
             for instance in placement:
                 for wire in instance.inputs:
                     stream = spec.stream[wire.function, instance.function]
-                    reader = Reader(key, version, instance.id, stream, wire)
+                    reader = Reader(key, version, stream, wire)
                     self.readers[key, instance.id, wire.function] = reader
                     if spec.delivery == "Shared":
                         origin = None if spec.function[wire.function].feed else wire.id

@@ -16,6 +16,8 @@ from idago_operator.questions.variations import (
 
 FULL = 0.8
 """From here on, a pool or link may be turning something away."""
+MOST = 5
+"""Each takes a solve."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Bottleneck:
     saving: float
 
 
-def bottlenecks(admission: Admission, options: Options, at_most: int = 5) -> list[Bottleneck]:
+def bottlenecks(admission: Admission, options: Options) -> list[Bottleneck]:
     """The dearest full pools and links, and what a quarter more of each was found to save."""
     network, services = admission.network, admission.services
     usage = idago.evaluate(network, services, admission.result.placements).usage
@@ -36,7 +38,7 @@ def bottlenecks(admission: Admission, options: Options, at_most: int = 5) -> lis
     # Both solves go on from one plan, so that a difference is not merely the search's luck.
     base = options.solve(network, services, Previous(admission.result.placements, 0), share=0.2)
     found = []
-    for used in full[:at_most]:
+    for used in full[:MOST]:
         change = used.owner, _a_quarter_more(used)
         larger = enlarged(network, [change])
         result = options.solve(larger, services, Previous(base.placements, 0), share=0.2)

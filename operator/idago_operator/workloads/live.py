@@ -71,6 +71,10 @@ def has_pods(workload: Json) -> bool:
     return any([*counts, status.get("terminatingReplicas")])
 
 
+def pods_differ(one: Json, other: Json) -> bool:
+    return annotation(one, names.POD_DIGEST) != annotation(other, names.POD_DIGEST)
+
+
 def is_rolling(workload: Json) -> bool:
     """Some pods are from an earlier template."""
     status = workload.get("status", {})

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from idago.network import Amounts
-from idago_operator.api import names
 from idago_operator.api.base import Json
 from idago_operator.api.ids import ObjectId
 from idago_operator.planning.loads import fits
@@ -49,7 +48,7 @@ def _enough_pods(target: Target, found: Json) -> int:
 
 def may_surge(wanted: Json, found: Json, free: Amounts, complaint: str) -> bool:
     """Whether a new template can roll out with one pod more than planned."""
-    if live.annotation(found, names.POD_DIGEST) != live.annotation(wanted, names.POD_DIGEST):
+    if live.pods_differ(found, wanted):
         return fits(live.pod_load(wanted), free)
     over_quota = "exceeded quota" in live.condition(found, "ReplicaFailure").get("message", "")
     # Stopping an old pod helps only if it is room that the new one lacks.

@@ -44,7 +44,7 @@ def targets(
     services: Sequence[Running],
     topology: TopologySpec,
     workloads: Mapping[ObjectId, Json],
-    scaled_by_others: Collection[ObjectId] = (),
+    scaled_by_others: Collection[ObjectId],
 ) -> list[Target]:
     """`workloads` holds those that functions refer to."""
     by_namespace: dict[str, list[Running]] = defaultdict(list)

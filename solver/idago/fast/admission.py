@@ -39,7 +39,8 @@ class Admission:
     def admit_more(self) -> bool:
         """Take in whoever fits as things stand. Return whether anyone did."""
         absent = [name for name in self._job.copies if not self._chain.has(name)]
-        return sum(self._settle(name, attempts=12) for name in absent) > 0
+        settled = [self._settle(name, attempts=12) for name in absent]
+        return any(settled)
 
     def _priority(self, name: str) -> int:
         return self._job.copies[name][0].service.priority

@@ -30,6 +30,8 @@ class Knapsacks(NamedTuple):
     """By resource and item."""
     position: Array
     """The item's position among its key's cells."""
+    largest: Array
+    """The most that the item can load the resource."""
     packed: Array
     """The load with which the item was last packed."""
     rest: Array
@@ -47,6 +49,7 @@ def new_knapsacks(graph: Graph) -> Knapsacks:
         items=np.zeros(resources, dtype=np.int64),
         key=np.zeros((resources, ITEMS), dtype=np.int64),
         position=np.zeros((resources, ITEMS), dtype=np.int64),
+        largest=np.zeros((resources, ITEMS)),
         packed=np.zeros((resources, ITEMS)),
         rest=np.zeros(bills),
         blocks=np.zeros(bills, dtype=np.int64),
@@ -62,7 +65,7 @@ def pack(graph: Graph, trees: Trees, cells: Cells, sacks: Knapsacks) -> tuple[fl
         first, last = graph.first_billed[bill], graph.last_billed[bill]
         steps = 0
         for resource in range(first, last):
-            steps = max(steps, _total_steps(graph, trees, sacks, resource))
+            steps = max(steps, _total_steps(graph, sacks, resource))
         most = -(-steps // GRID)
         for resource in range(first, last):
             _fill(graph, trees, cells, sacks, resource, most * GRID)
@@ -86,10 +89,10 @@ def _steps(graph: Graph, resource: int, amount: float) -> int:
 
 
 @tiny
-def _total_steps(graph: Graph, trees: Trees, sacks: Knapsacks, resource: int) -> int:
+def _total_steps(graph: Graph, sacks: Knapsacks, resource: int) -> int:
     steps = 0
-    for key in sacks.key[resource, : sacks.items[resource]]:
-        steps += max(1, _steps(graph, resource, largest_claim(trees, key, resource)))
+    for load in sacks.largest[resource, : sacks.items[resource]]:
+        steps += max(1, _steps(graph, resource, load))
     return steps
 
 
@@ -176,7 +179,7 @@ def learn_surcharges(
         kept = 0
         for item in range(sacks.items[resource]):
             key, at = sacks.key[resource, item], sacks.position[resource, item]
-            cell, load = cells.first[key] + at, largest_claim(trees, key, resource)
+            cell, load = cells.first[key] + at, sacks.largest[resource, item]
             # A thin stream may have to pay for a whole block, which is many times its share.
             price = graph.block_price[graph.bill[resource]]
             scale = price * max(1 / load, graph.per_block[resource])
@@ -184,18 +187,18 @@ def learn_surcharges(
             cells.surcharge[cell] = max(0.0, cells.surcharge[cell] + step * scale * excess)
             if cells.surcharge[cell] > 0:
                 sacks.key[resource, kept], sacks.position[resource, kept] = key, at
+                sacks.largest[resource, kept] = load
                 kept += 1
         sacks.items[resource] = kept
 
 
 @tiny
 def _enlist(graph: Graph, trees: Trees, sacks: Knapsacks, resource: int, key: int, at: int) -> None:
-    steps = _total_steps(graph, trees, sacks, resource)
-    steps += max(1, _steps(graph, resource, largest_claim(trees, key, resource)))
-    item = sacks.items[resource]
+    item, load = sacks.items[resource], largest_claim(trees, key, resource)
+    steps = _total_steps(graph, sacks, resource) + max(1, _steps(graph, resource, load))
     # A load within the tolerance takes no block, so it cannot be made to pay for one.
     billed = _next_load(trees, key, resource, 0.0) * graph.per_block[resource] > TOLERANCE
     if billed and item < ITEMS and steps <= BLOCKS * GRID:
         sacks.key[resource, item], sacks.position[resource, item] = key, at
-        sacks.packed[resource, item] = 0.0
+        sacks.largest[resource, item], sacks.packed[resource, item] = load, 0.0
         sacks.items[resource] += 1

@@ -8,6 +8,9 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from idago.arrays import SLACK
+from idago.rules import TOLERANCE
+
 
 def kernel_folder() -> Path:
     """A writable folder for this version of the kernels.
@@ -17,6 +20,7 @@ def kernel_folder() -> Path:
     read-only, as in a container image, is copied.
     """
     sources = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+    sources += repr((SLACK, TOLERANCE)).encode()  # They are compiled in.
     caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     base = os.environ.get("IDAGO_CACHE_DIR") or f"{caches}/idago"
     folder = Path(base).absolute() / f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}"
