@@ -21,6 +21,8 @@ ITEMS = 48
 """The most surcharged keys on one resource."""
 BLOCKS = 24
 """A bill that could need more blocks for them wastes too small a share to be worth the time."""
+MOMENTUM = 0.95
+"""A packing jumps from round to round, so prices follow the drift of many rounds."""
 
 
 class Knapsacks(NamedTuple):
@@ -34,6 +36,8 @@ class Knapsacks(NamedTuple):
     """The most that the item can load the resource."""
     packed: Array
     """The load with which the item was last packed."""
+    drift: Array
+    """Its fading sum of what was used beyond what was packed."""
     rest: Array
     """By bill: the part of a block's price that is not spread."""
     blocks: Array
@@ -51,6 +55,7 @@ def new_knapsacks(graph: Graph) -> Knapsacks:
         position=np.zeros((resources, ITEMS), dtype=np.int64),
         largest=np.zeros((resources, ITEMS)),
         packed=np.zeros((resources, ITEMS)),
+        drift=np.zeros((resources, ITEMS)),
         rest=np.zeros(bills),
         blocks=np.zeros(bills, dtype=np.int64),
         earned=np.zeros((widest, ITEMS + 1, BLOCKS * GRID + 1)),
@@ -184,10 +189,11 @@ def learn_surcharges(
             price = graph.block_price[graph.bill[resource]]
             scale = price * max(1 / load, graph.per_block[resource])
             excess = (cells.usage[cell] - sacks.packed[resource, item]) / load
-            cells.surcharge[cell] = max(0.0, cells.surcharge[cell] + step * scale * excess)
+            drift = MOMENTUM * sacks.drift[resource, item] + excess
+            cells.surcharge[cell] = max(0.0, cells.surcharge[cell] + step * scale * drift)
             if cells.surcharge[cell] > 0:
                 sacks.key[resource, kept], sacks.position[resource, kept] = key, at
-                sacks.largest[resource, kept] = load
+                sacks.largest[resource, kept], sacks.drift[resource, kept] = load, drift
                 kept += 1
         sacks.items[resource] = kept
 
@@ -201,4 +207,5 @@ def _enlist(graph: Graph, trees: Trees, sacks: Knapsacks, resource: int, key: in
     if billed and item < ITEMS and steps <= BLOCKS * GRID:
         sacks.key[resource, item], sacks.position[resource, item] = key, at
         sacks.largest[resource, item], sacks.packed[resource, item] = load, 0.0
+        sacks.drift[resource, item] = 0.0
         sacks.items[resource] += 1

@@ -21,6 +21,8 @@ from idago.job import Job
 
 _ROUND_WORK = 110_000
 """What the Python around the kernels takes."""
+_SACK_WORK = 6000
+"""What the knapsack of a busy resource takes."""
 
 
 class Bound:
@@ -51,7 +53,7 @@ class Bound:
         self._limited = np.isfinite(graph.capacity) & (graph.capacity > 0)
         # How a block's price is divided among its resources, and the rest for the knapsack.
         self._split = np.ones(resources)
-        self._rest = np.zeros(bills)
+        self._rest, self._rest_drift = np.zeros((2, bills))
         self._toll = np.zeros(resources)
         """By resource: the price of its capacity."""
         self._linear = self._spread_prices()
@@ -61,7 +63,7 @@ class Bound:
         """By root: a scale for its price of time."""
         self._limits_worth = 0.0
         self._trifles = self._prices.step_cost * copies * len(graph.first_arc)
-        self.value, self.rounds, self.work = 0.0, 0, 0
+        self.value, self.rounds, self._work = 0.0, 0, 0
 
     def _spread_prices(self) -> Array:
         graph, billed = self._graph, self._billed
@@ -78,10 +80,10 @@ class Bound:
         prices.unit[:] = self._linear
         prices.unit[billed] *= 1 - self._rest[graph.bill[billed]]
         prices.unit[:] += self._toll
-        self.work += price_trees(graph, trees, cells, prices, self._roots, self._scratch)
+        self._work += price_trees(graph, trees, cells, prices, self._roots, self._scratch)
         self._sacks.rest[:] = self._rest * graph.block_price
         packing, work = blocks.pack(graph, trees, cells, self._sacks)
-        self.work += work + _ROUND_WORK
+        self._work += work + _ROUND_WORK
         capacity_worth = self._toll[self._limited] @ graph.capacity[self._limited]
         value = prices.tree_value.sum() - capacity_worth - self._limits_worth - packing
         self.value = max(self.value, float(value - self._trifles))
@@ -90,6 +92,12 @@ class Bound:
             self._worth = np.maximum(prices.tree_value, least)
         self.rounds += 1
         self._learn(progress)
+
+    @property
+    def work_a_round(self) -> float:
+        """A forecast, for knapsacks fill up as rounds go by."""
+        so_far, billed = self._work / self.rounds, len(self._billed)
+        return so_far + min(1.5 * so_far * billed / max(1, len(self._toll)), _SACK_WORK * billed)
 
     def advise(self, guide: Guide) -> None:
         """Hand the search a copy of what is learnt, so that the two can run at once."""
@@ -101,12 +109,12 @@ class Bound:
         graph, trees, cells, prices = self._graph, self._trees, self._cells, self._prices
         # Shares take their large steps in the first rounds, however many follow, so that a
         # good bound comes early in a long run too.
-        share_step = 5 / (1 + self.rounds / 25) * 0.1**progress
-        step = 0.01**progress
+        share_step = 5 / (1 + self.rounds / 25) * 0.05**progress
+        step = 0.005**progress
         prices.usage[:] = 0
         count = learn_shares(graph, trees, cells, prices, self._roots, share_step, self._touched)
         touched = self._touched[:count]
-        blocks.learn_surcharges(graph, trees, cells, self._sacks, touched, 0.23 * step)
+        blocks.learn_surcharges(graph, trees, cells, self._sacks, touched, 0.06 * step)
         cells.usage[cells.first[touched[:, 0]] + touched[:, 1]] = 0
         self._limits_worth = learn_urgency(
             trees, prices, self._roots, 0.5 * step, self._times, self._worth
@@ -128,7 +136,8 @@ class Bound:
         self._split[billed] = np.maximum(1e-4, self._split[billed] * np.exp(0.5 * step * lead))
         self._linear = self._spread_prices()
         lead = np.clip((self._sacks.blocks - mean) / np.maximum(1, mean) ** 0.75, -1, 1)
-        self._rest = np.clip(self._rest + 0.13 * step * lead, 0, 1)
+        self._rest_drift = blocks.MOMENTUM * self._rest_drift + lead
+        self._rest = np.clip(self._rest + 0.04 * step * self._rest_drift, 0, 1)
 
 
 def _typical_prices(job: Job, linear: Array) -> Array:

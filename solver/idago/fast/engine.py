@@ -109,9 +109,7 @@ class _Engine:
 
     def _schedule(self, bound: Bound, movable: Sequence[str]) -> Schedule:
         job, seconds = self._job, self._seconds
-        # Knapsacks fill up as rounds go by, which the first round does not show.
-        in_blocks = (self._graph.bill >= 0).sum() / max(1, len(self._graph.bill))
-        round_seconds = bound.work / BOUND_RATE * (1 + 1.5 * in_blocks)
+        round_seconds = bound.work_a_round / BOUND_RATE
         copies = sum(len(job.copies[name]) for name in movable)
         if job.settled and len(movable) < len(job.copies) / 2:
             # A small change deserves a quick answer, even at the price of a looser bound.
