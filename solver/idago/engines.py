@@ -12,12 +12,14 @@ from idago.run import Run
 
 SMALL = 2500
 """The most yes-or-no choices for which `auto` tries to prove the optimum."""
+PATIENCE = 20_000
+"""The nodes of branch and bound after which it gives that up."""
 
 
 def auto(job: Job, run: Run) -> Outcome:
     if job.has_more_choices_than(SMALL):
         return fast(job, run)
-    first = exact(job, run.part(run.remaining * 0.7), round_first=True, node_limit=20_000)
+    first = exact(job, run.part(run.remaining * 0.7), round_first=True, node_limit=PATIENCE)
     if first.stop in ("optimal", "converged", "interrupted"):
         return first
     second = fast(job, run)

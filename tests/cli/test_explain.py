@@ -1,7 +1,9 @@
+import json
+
 import pytest
 
-from tests.support.builders import chain, link, pool, topology
-from tests.support.command import on
+from tests.support.builders import chain, link, pool, topology, vms
+from tests.support.command import on, plan
 
 NETWORK = topology(
     {"a": pool(2), "b": pool(1), "c": pool(1)},
@@ -29,6 +31,34 @@ def test_why_not_there(place, answer):
     assert answer in done.out
 
 
+@pytest.mark.parametrize(
+    ("work", "question", "answer"),
+    [
+        ({}, ("source", "b"), "Its spec pins it to a."),
+        ({}, ("source", "a/general"), "it takes no pool"),
+        ({"sites": ["b"]}, ("work", "a"), "`sites` leaves out a"),
+        ({"pools": ["general"]}, ("work", "a/twin"), "`pools` leaves out twin"),
+        (
+            {"pools": ["general", "twin"], "sites": ["a"]},
+            ("work", "a/general"),
+            "it would cost 1.0",
+        ),
+    ],
+)
+def test_what_the_spec_rules_out(work, question, answer):
+    network = topology({"a": [pool(2), pool(1, name="twin")], "b": pool(1)})
+    flags = f"--function={question[0]}", f"--at={question[1]}"
+    assert answer in on([network, chain(work=work)], "explain", *flags).out
+
+
+def test_a_tie_and_a_saving_that_was_not_taken(tmp_path):
+    before = plan(topology({"a": pool(2), "b": pool(1)}), chain())
+    (saved := tmp_path / "plan.json").write_text(json.dumps(before))
+    question = "explain", "--function=work", "--at=a", "--previous", saved
+    for price, answer in (1, "the choice is a tie"), (0.5, "0.5000 an hour less"):
+        assert answer in on([topology({"a": pool(price), "b": pool(1)}), chain()], *question).out
+
+
 ONLY_C = {"sites": ["c"]}
 CURES = {
     "latency": (
@@ -54,6 +84,19 @@ def test_what_would_admit_it(case):
     services, cures = CURES[case]
     output = on([NETWORK, *services], "explain").out
     assert [cure for cure in cures if cure not in output] == []
+
+
+def test_more_blocks_would_admit_it():
+    output = on([topology({"a": vms(1, 1)}), chain(cpu=9)], "explain").out
+    assert "raise block.max of pool a/vms from 1 to 3" in output
+
+
+def test_one_service_can_be_asked_about():
+    bodies = NETWORK, chain(), chain("advice", mode="Recommend")
+    assert "default/app is admitted" in on(bodies, "explain", "--service=app").out
+    assert "would fit" in on(bodies, "explain", "--service=default/advice").out
+    assert "did you mean 'app'?" in on(bodies, "explain", "--service=ap").err
+    assert "choose with --service" in on(bodies, "explain", "--function=work", "--at=a").err
 
 
 def test_what_more_capacity_would_save():

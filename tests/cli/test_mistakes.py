@@ -4,7 +4,7 @@ import jsonschema
 import pytest
 import yaml
 
-from tests.support.builders import chain, pool, template, topology
+from tests.support.builders import chain, dag, link, pool, template, topology
 from tests.support.command import idago, on
 from tests.support.paths import EXAMPLES, ROOT
 from tests.support.schema_cases import (
@@ -14,6 +14,7 @@ from tests.support.schema_cases import (
     SERVICE,
     TOPOLOGY,
     beside,
+    changed,
 )
 
 BAD = dict(REFUSED + REFUSED_BY_THE_OPERATOR)
@@ -104,6 +105,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(
         (b"[" * 200_000, "nested deeper than the limit"),
         (b"a: &a [*a]", "no finished anchor"),
         (b"a:\n\tb: 1", "<stdin>:2: this is not valid YAML"),
+        ("a:\u00a0b\nc: d".encode(), "replace the no-break spaces"),
         (b"a: 1\nb: caf\xe9", "<stdin>:2: this is not UTF-8 text"),
         (b"a: {{ .Values.a }}", "unrendered template"),
         (b"just words", "expected a Kubernetes resource"),
@@ -117,6 +119,32 @@ def test_unreadable_input(data, message):
     done = idago("plan", "-", stdin=data)
     assert done.code == 2
     assert message in done.err
+
+
+TWICE = {"name": "again", "site": "a", "workloadRef": {"kind": "Deployment", "name": "x"}}
+BETWEEN_FIELDS = {
+    "are linked twice": topology({"a": pool(), "b": None}, [link("a", "b"), link("b", "a")]),
+    "the port must be from 1 to 65535": changed(SERVICE, "functions.0.address", "cam:70000"),
+    "a relay needs a containerPort": chain(relay={"template": template()}),
+    "unknown port 'video'": changed(SERVICE, "streams.1.port", "video"),
+    "pinned to a, which is not listed": chain(work={"site": "a", "sites": ["b"]}),
+    "sites[0]: unknown site 'c'": chain(work={"sites": ["c"]}),
+    "did you mean 'general'?": chain(work={"pools": ["generl"]}),
+    "another function of this service steers it": dag("app", [TWICE, TWICE | {"name": "b"}], []),
+}
+
+
+@pytest.mark.parametrize("message", BETWEEN_FIELDS)
+def test_a_mistake_between_fields(message):
+    done = on(beside(BETWEEN_FIELDS[message]), "validate")
+    assert done.code == 2
+    assert message in done.err
+
+
+def test_several_topologies_need_a_choice():
+    bodies = TOPOLOGY, SERVICE, topology({"a": pool(7)}, name="b"), chain("other", topology="b")
+    assert "choose with --topology: default, b" in on(bodies, "plan").err
+    assert "Cost 7.0000" in on(bodies, "plan", "--topology=b").out
 
 
 def test_too_many_services():

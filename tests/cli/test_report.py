@@ -55,6 +55,20 @@ def test_picking_a_service_highlights_it(visit, tmp_path):
     assert page.locator("#choices button:visible").count() == 1
 
 
+def test_only_streams_that_share_are_drawn_so(visit, tmp_path):
+    feed = {"name": "camera", "site": "studio", "feed": "match"}
+    services = (
+        fan_out("shared", source=feed),
+        fan_out("unicast", source=feed, delivery="Unicast"),
+        fan_out("advice", mode="Recommend"),
+    )
+    on([broadcast(), *services], "plan", "--report", tmp_path / "plan.html")
+    page = visit(tmp_path / "plan.html")
+    for name, count in ("shared", 2), ("unicast", 0), ("advice", 2):
+        page.get_by_role("button", name=f"default/{name}").click()
+        assert page.locator("section.service:visible .stream.shared").count() == count
+
+
 def test_names_stay_text(visit, tmp_path):
     name = "</script><img src=x onerror=boom()>'\""
     services = chain(work={"demand": {name: 1}}), chain("refused", work={"demand": {name: 9}})

@@ -112,3 +112,26 @@ def test_a_singleton_goes_where_all_its_consumers_are_in_reach(solve):
         network, [chain("low", sites=["m"]), Service("high", functions, streams, priority=1)]
     )
     assert (list(result.placements), where(result, "high")) == (["high"], ["m"])
+
+
+def test_a_singleton_that_no_place_suits_is_named(solve):
+    pools = [cpu_pool("a", 1), cpu_pool("b", 1)]
+    network = Network(["a", "b"], pools, wire("a", "b", latency=10))
+    work = Function("work", demand={"cpu": 1}, singleton=True)
+    functions = [Function("in", "a"), work, Function("x", "a"), Function("y", "b")]
+    limits = Stream("work", "x", max_latency=5), Stream("work", "y", links=[], max_latency=15)
+    result = solve(network, [Service("s", functions, [Stream("in", "work"), *limits])])
+    assert result.rejections["s"].reason.startswith("work: no place is within reach")
+
+
+def test_a_previous_place_that_is_gone_is_left(solve):
+    before = solve(sites(2, 1), [chain("s")]).placements
+    assert where(solve(sites(2), [chain("s")], previous=Previous(before)), "s") == ["a"]
+
+
+def test_many_are_displaced_if_nothing_less_will_do(solve):
+    running = [chain(f"s{n}") for n in range(6)]
+    before = Previous(solve(sites(1, capacity=6), running).placements)
+    urgent = chain("urgent", 5, priority=1)
+    result = solve(sites(1, capacity=6), [*running, urgent], previous=before)
+    assert set(result.placements) == {"urgent", "s0"}

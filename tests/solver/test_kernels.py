@@ -56,6 +56,7 @@ def test_the_knapsack_agrees_with_trying_every_subset(seed):
     graph, trees = lay_out_graph(job.forest.catalogue), lay_out_trees(job)
     cells, sacks = lay_out_cells(job, trees, list(job.copies)), blocks.new_knapsacks(graph)
     cells.surcharge[:], sacks.rest[0], sacks.items[0] = surcharges, 1, len(rates)
+    sacks.largest[0, : len(rates)] = rates
     sacks.key[0, : len(rates)] = np.flatnonzero(np.diff(cells.first))
 
     subsets = np.array(list(itertools.product([0, 1], repeat=len(rates))))

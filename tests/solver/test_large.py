@@ -116,3 +116,12 @@ def test_overload_leaves_out_nothing_that_would_still_fit():
     rest = network.reserving((used.owner, used.load) for used in result.evaluation.usage)
     for service in left_out:
         assert idago.solve(rest, [service], algorithm="exact").rejections[service.name].proven
+
+
+def test_auto_turns_to_the_fast_engine_when_it_proves_nothing(monkeypatch):
+    monkeypatch.setattr("idago.engines.PATIENCE", 0)
+    network, services = read("scale/abilene-8-blocks.yaml")
+    auto = idago.solve(network, services[:2], iterations=100, time_limit=900)
+    fast = idago.solve(network, services[:2], iterations=100, time_limit=900, algorithm="fast")
+    assert auto.stop != "optimal"
+    assert fast.lower_bound <= auto.lower_bound < auto.cost <= fast.cost + 1e-9

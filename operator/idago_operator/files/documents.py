@@ -1,6 +1,6 @@
 """YAML and JSON as Kubernetes reads them, with line numbers and limits on size."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import yaml
@@ -72,8 +72,7 @@ class _Builder:
             line = offset + (mark.line if mark else 0) + 1
             if "nesting" in str(error.problem):  # The parser looks ahead, and has its own limit.
                 raise UnreadableError(line, _TOO_DEEP) from None
-            tab = mark and "\t" in "".join(text.splitlines()[mark.line : mark.line + 1])
-            cure = "indent with spaces, not tabs" if tab else "check the indentation and quotes"
+            cure = _cure(text.splitlines()[max(0, mark.line - 1) : mark.line + 1] if mark else [])
             message = f"this is not valid YAML ({error.problem}); {cure}"
             raise UnreadableError(line, message) from None
         except yaml.YAMLError as error:
@@ -155,3 +154,12 @@ class _Builder:
     def _track(self, value: object) -> dict[str | int, int]:
         self._kept.append(value)
         return self._lines.setdefault(id(value), {})
+
+
+def _cure(lines: Sequence[str]) -> str:
+    """From the line where the parser gave up and the one before, for what an editor hides."""
+    if any("\u00a0" in line for line in lines):
+        return "replace the no-break spaces, which come with text from a web page"
+    if lines and "\t" in lines[-1]:
+        return "indent with spaces, not tabs"
+    return "check the indentation and quotes"

@@ -181,7 +181,7 @@ def _envelope_faults(body: object) -> Iterator[Fault]:
         if body.get("apiVersion") != API_VERSION:
             yield Fault(("apiVersion",), f"this must be {API_VERSION}")
         if body.get("kind") not in _OURS:
-            yield Fault(("kind",), unknown("kind", str(body.get("kind", "")), _OURS))
+            yield Fault(("kind",), unknown("kind", str(body.get("kind") or ""), _OURS))
         for name in body:
             if name not in _TOP_LEVEL:
                 yield Fault((name,), unknown("field", name, _TOP_LEVEL))
