@@ -5,13 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from idago.network import (
-    Amounts,
-    Blocks,
-    Link,
-    Pool,
-    Supply,
-)
+from idago.network import Amounts, Blocks, Link, Pool, Supply
 from idago.rules import TOLERANCE, whole
 from idago.service import Stream
 

@@ -3,11 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from idago.network import (
-    Amounts,
-    Blocks,
-    Pool,
-)
+from idago.network import Amounts, Blocks, Pool
 from idago.service import Edge, Function, Override, Stream
 
 TOLERANCE = 1e-6

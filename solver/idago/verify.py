@@ -5,17 +5,7 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 from itertools import pairwise
 
 from idago.evaluation import Evaluation, Latency, Usage
-from idago.network import (
-    BANDWIDTH,
-    COMPUTE,
-    MEMORY,
-    Blocks,
-    Link,
-    Network,
-    Pool,
-    PoolId,
-    Supply,
-)
+from idago.network import BANDWIDTH, COMPUTE, MEMORY, Blocks, Link, Network, Pool, PoolId, Supply
 from idago.placement import Input, Instance, InstanceId, Placement
 from idago.rules import fits_a_node, instance_load, stream_delay, stream_load
 from idago.service import Function, Service, Stream

@@ -39,6 +39,18 @@ def quoted(value, key=None):
     return str(value) if isinstance(value, int | float) and key != "containerPort" else value
 
 
+def as_list(items):
+    return {"apiVersion": "v1", "kind": "List", "items": list(items)}
+
+
+def with_emoji(body):
+    return json.dumps(body | {"status": {"x": "🎥"}})
+
+
+def scaled(text, unit, other, factor=0.001, numbers=r"\d+"):
+    return re.sub(rf"\b({numbers}){unit}", lambda match: f"{int(match[1]) * factor:g}{other}", text)
+
+
 OTHER = "---\n# Source: chart/empty.yaml\n---\napiVersion: v1\nkind: ConfigMap\ndata: {on: no}\n"
 FORMS = {
     "BOM": lambda text: codecs.BOM_UTF8 + text.encode(),
@@ -48,25 +60,13 @@ FORMS = {
     "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
     "no anchors": lambda text: yaml.dump_all(bodies(text)).encode(),
     "JSON array": lambda text: json.dumps(bodies(text), indent="\t").encode(),
-    "JSON stream with emoji": lambda text: "\n".join(
-        json.dumps(b | {"status": {"x": "🎥"}}) for b in bodies(text)
-    ).encode(),
-    "kubectl get": lambda text: yaml.dump(
-        {"apiVersion": "v1", "kind": "List", "items": [from_cluster(b) for b in bodies(text)]}
-    ).encode(),
+    "JSON stream with emoji": lambda text: "\n".join(map(with_emoji, bodies(text))).encode(),
+    "kubectl get": lambda text: yaml.dump(as_list(map(from_cluster, bodies(text)))).encode(),
     "helm template": lambda text: f"{OTHER}{text}---\n".encode(),
     "quoted numbers": lambda text: yaml.dump_all(quoted(bodies(text))).encode(),
-    "Mbit/s and seconds": lambda text: (
-        re.sub(r"(\d+)ms", lambda m: f"{int(m[1]) / 1000}s", text)
-        .replace("Mbps", " Mbit/s")
-        .encode()
-    ),
-    "M and microseconds": lambda text: (
-        re.sub(r"(\d+)ms", r"\g<1>000us", text).replace("Mbps", "M").encode()
-    ),
-    "Gbps": lambda text: re.sub(
-        r"\b(50|100)Mbps", lambda m: f"{int(m[1]) / 1000}Gbps", text
-    ).encode(),
+    "Mbit/s and seconds": lambda text: scaled(text, "ms", "s").replace("Mbps", " Mbit/s").encode(),
+    "M and microseconds": lambda text: scaled(text, "ms", "us", 1000).replace("Mbps", "M").encode(),
+    "Gbps": lambda text: scaled(text, "Mbps", "Gbps", numbers="50|100").encode(),
 }
 
 

@@ -8,10 +8,7 @@ from idago_operator.files.dialect import to_yaml
 from idago_operator.files.documents import read_documents
 from tests.support.command import idago, on
 from tests.support.paths import ROOT
-from tests.support.schema_cases import (
-    SERVICE,
-    TOPOLOGY,
-)
+from tests.support.schema_cases import SERVICE, TOPOLOGY
 
 SCALARS = (
     st.none()

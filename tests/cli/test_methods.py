@@ -4,12 +4,7 @@ import json
 
 import pytest
 
-from tests.support.builders import (
-    TWO,
-    chain,
-    pool,
-    topology,
-)
+from tests.support.builders import TWO, chain, pool, topology
 from tests.support.command import on, plan
 
 

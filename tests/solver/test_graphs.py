@@ -1,9 +1,7 @@
 import networkx as nx
 
 import idago
-from idago import (
-    graphs,
-)
+from idago import graphs
 from idago.scenarios import scenario_1a
 from tests.support.random_problems import random_problem
 

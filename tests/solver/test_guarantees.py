@@ -8,16 +8,7 @@ import numpy as np
 import pytest
 
 import idago
-from idago import (
-    BANDWIDTH,
-    Blocks,
-    Function,
-    Link,
-    Network,
-    PerUse,
-    Service,
-    Stream,
-)
+from idago import BANDWIDTH, Blocks, Function, Link, Network, PerUse, Service, Stream
 from idago.guarantees import Guarantees
 from idago.scenarios import scenario_1b
 from tests.support.problems import cpu_pool, decomposed

@@ -3,10 +3,7 @@
 import pytest
 
 import idago
-from idago import (
-    Network,
-    Within,
-)
+from idago import Network, Within
 from idago.baselines import solve_baseline
 from idago.scenarios import scenario_1a, scenario_1b, scenario_2
 from tests.support.problems import chain, cpu_pool, decomposed, read, where, wire

@@ -6,10 +6,7 @@ from contextlib import suppress
 import networkx as nx
 
 import idago
-from idago import (
-    Input,
-    Instance,
-)
+from idago import Input, Instance
 
 
 def brute_force(network, service):

@@ -4,16 +4,7 @@ import itertools
 import json
 
 import idago
-from idago import (
-    BANDWIDTH,
-    Function,
-    Link,
-    Network,
-    PerUse,
-    Pool,
-    Service,
-    Stream,
-)
+from idago import BANDWIDTH, Function, Link, Network, PerUse, Pool, Service, Stream
 from idago_operator.cli.inputs import load
 from idago_operator.planning.problem import to_problem
 from tests.support.paths import DATA

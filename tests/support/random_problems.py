@@ -2,17 +2,7 @@
 
 import random
 
-from idago import (
-    BANDWIDTH,
-    Blocks,
-    Function,
-    Link,
-    Network,
-    PerUse,
-    Pool,
-    Service,
-    Stream,
-)
+from idago import BANDWIDTH, Blocks, Function, Link, Network, PerUse, Pool, Service, Stream
 
 
 def random_problem(seed, sites=5, services=2, stages=3, ties=True):

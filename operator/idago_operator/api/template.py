@@ -4,13 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Annotated, Any, ClassVar
 
-from pydantic import (
-    Field,
-    PlainValidator,
-    ValidationError,
-    WithJsonSchema,
-    model_validator,
-)
+from pydantic import Field, PlainValidator, ValidationError, WithJsonSchema, model_validator
 from pydantic_core import InitErrorDetails
 
 from idago_operator.api.base import OPEN_OBJECT, Json, Model

@@ -7,7 +7,7 @@ from idago_operator.api.faults import Fault
 from idago_operator.api.ids import ObjectId
 from idago_operator.api.validation import read_service
 from idago_operator.cli.text import tell
-from idago_operator.controller.survey import Survey
+from idago_operator.controller.survey import Member, Survey
 from idago_operator.files.manifests import Manifest, Manifests
 
 
@@ -35,12 +35,14 @@ def warn_of_doubts(manifests: Manifests, surveys: dict[str, Survey]) -> None:
             _warn(manifest, topology_doubts(home.topology))
         for member in home.members:
             if manifest := manifests.found.get(ObjectId("ServiceDAG", *member.key)):
-                wanted = member.request.wanted
-                spec = wanted.spec if wanted else read_service(member.body["spec"])[0]
-                _warn(
-                    manifest,
-                    service_doubts(spec, wanted.pod_specs if wanted else {}) if spec else (),
-                )
+                _warn(manifest, _doubts_about(member))
+
+
+def _doubts_about(member: Member) -> Iterable[Fault]:
+    if wanted := member.request.wanted:
+        return service_doubts(wanted.spec, wanted.pod_specs)
+    spec, _ = read_service(member.body["spec"])  # Its topology is not in the files.
+    return service_doubts(spec, {}) if spec else ()
 
 
 def _warn(manifest: Manifest, doubts: Iterable[Fault]) -> None:

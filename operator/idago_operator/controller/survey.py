@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from idago import PoolId
 from idago_operator.api import names, stored
@@ -82,7 +82,7 @@ def survey(snapshot: Snapshot) -> dict[str, Survey]:
         mine = [at for at in owned[body["metadata"].get("uid")] if at.namespace == key.namespace]
         read = partial(_read, surveys, snapshot, claims, key)
         new, last = read(body.get("spec")), stored.applied_spec(body)
-        old = (new if last == body.get("spec") else read(last)) if last else None
+        old = (new if last == new.spec else read(last)) if last else None
         _enrol(snapshot, body, new, old, mine)
     return surveys
 
@@ -100,6 +100,7 @@ def _survey_topology(name: str, snapshot: Snapshot) -> Survey:
 class _Reading(NamedTuple):
     """One spec, held against the topology that it names."""
 
+    spec: Any
     home: Survey
     version: Version | None
     faults: list[Fault]
@@ -113,7 +114,7 @@ def _read(
     version, faults = read_version(spec, key.namespace, home.topology, partial(claims.find, key))
     if home.body is None:
         faults.append(_no_such_topology(name, snapshot))
-    return _Reading(home, version, faults)
+    return _Reading(spec, home, version, faults)
 
 
 def _enrol(
@@ -124,8 +125,8 @@ def _enrol(
     # With no valid spec to go by, it stays on the topology where it runs.
     home = old.home if old and not new.version else new.home
     applied = old.version if old and old.home is home else None
-    if last := stored.applied_spec(body):
-        running, priority = status.plan(), _permitted(int(last.get("priority", 0)), key, home)
+    if old:
+        running, priority = status.plan(), _permitted(int(old.spec.get("priority", 0)), key, home)
     else:
         running, priority = None, new.version.spec.priority if new.version else 0
     avoided = status.avoided

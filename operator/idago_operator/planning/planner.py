@@ -69,9 +69,8 @@ def plan(situation: Situation, options: Options) -> tuple[Outcome, Admission]:
         decisions[request.key] = Decision(before.runs, None, before.plan, rejection, advice)
     running = [(key.namespace, each.plan) for key, each in decisions.items() if each.plan]
     extras = list(extra_blocks(admission.network, totals.pools, running))
-    return Outcome(
-        totals.model_copy(update={"extra_blocks": extras}), decisions, seconds
-    ), admission
+    totals = totals.model_copy(update={"extra_blocks": extras})
+    return Outcome(totals, decisions, seconds), admission
 
 
 def _decide(admission: Admission, candidate: Candidate, plan: ServicePlan | None) -> Decision:

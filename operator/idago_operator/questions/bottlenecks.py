@@ -8,11 +8,7 @@ from idago import Blocks, Previous, Usage
 from idago.network import Supply
 from idago_operator.planning.admission import Admission
 from idago_operator.planning.options import Options
-from idago_operator.questions.variations import (
-    describe,
-    enlarged,
-    name_of,
-)
+from idago_operator.questions.variations import describe, enlarged, name_of
 
 FULL = 0.8
 """From here on, a pool or link may be turning something away."""

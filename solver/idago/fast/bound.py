@@ -8,11 +8,7 @@ from idago.arrays import ints
 from idago.fast import blocks
 from idago.fast.cells import lay_out_cells
 from idago.fast.jit import Array
-from idago.fast.layout import (
-    Graph,
-    Trees,
-    largest_tree,
-)
+from idago.fast.layout import Graph, Trees, largest_tree
 from idago.fast.learning import learn_shares, learn_urgency
 from idago.fast.prices import Prices, new_scratch, price_trees
 from idago.fast.spots import copy_spots, new_spots

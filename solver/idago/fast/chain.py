@@ -14,16 +14,7 @@ from idago.fast.layout import Graph, Trees
 from idago.fast.ledger import COST, EFFORT, OVERLOADS, new_ledger
 from idago.fast.moves import anneal
 from idago.fast.spots import Spots, copy_spots, new_spots, read_spots, write_spots
-from idago.fast.state import (
-    BEST,
-    BEST_COST,
-    FEES,
-    MOST_CHOSEN,
-    Guide,
-    Homes,
-    Search,
-    new_workshop,
-)
+from idago.fast.state import BEST, BEST_COST, FEES, MOST_CHOSEN, Guide, Homes, Search, new_workshop
 from idago.job import Job
 
 _CALL_EFFORT = 1500

@@ -6,9 +6,7 @@ from idago.arrays import SLACK
 from idago.fast.jit import kernel, tiny
 from idago.fast.layout import Graph, Trees
 from idago.fast.spots import Spots, transit
-from idago.fast.state import (
-    Workshop,
-)
+from idago.fast.state import Workshop
 
 
 @kernel

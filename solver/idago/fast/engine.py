@@ -83,9 +83,8 @@ class _Engine:
         trees = sum(copy.parent is None for name in names for copy in job.copies[name])
         heat = max(first.block_price(), 0.03 * first.cost / trees)
         with ThreadPoolExecutor(min(2, self._run.threads)) as pool:
-            return self._follow(
-                schedule, partial(self._epoch, pool, bound, movable, schedule, heat)
-            )
+            run_epoch = partial(self._epoch, pool, bound, movable, schedule, heat)
+            return self._follow(schedule, run_epoch)
 
     def _follow(self, schedule: Schedule, run_epoch: Callable[[int], float]) -> Stop:
         """`run_epoch` returns the gap. Epochs are skipped if the clock or a stalled gap says so."""

@@ -5,11 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idago.fast.jit import Array, entry, kernel, tiny
-from idago.fast.layout import (
-    Graph,
-    Trees,
-    claims_of,
-)
+from idago.fast.layout import Graph, Trees, claims_of
 from idago.fast.spots import Spots, copy_route
 from idago.rules import TOLERANCE
 

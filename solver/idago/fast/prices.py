@@ -12,15 +12,7 @@ import numpy as np
 
 from idago.fast.cells import Cells
 from idago.fast.jit import Array, entry, tiny
-from idago.fast.layout import (
-    DELAY,
-    INTAKE,
-    WORK,
-    Graph,
-    Trees,
-    largest_tree,
-    slots_at,
-)
+from idago.fast.layout import DELAY, INTAKE, WORK, Graph, Trees, largest_tree, slots_at
 from idago.fast.paths import arc_into, sweep
 from idago.fast.spots import Spots
 
