@@ -60,6 +60,11 @@ class Schedule:
         return min(self.epochs - 1, math.floor((2 * spent / allowed - 1) * self.epochs))
 
 
+def _search_rate(copies: int) -> float:
+    """A small problem stays in the processor's caches, and is searched that much faster."""
+    return SEARCH_RATE * min(1.7, max(1.0, math.pow(2000 / max(1, copies), 0.22)))
+
+
 def working_seconds(run: Run, copies: int, sites: int) -> float:
     """What each of two cores has after the set-up."""
     once, per_copy, per_site = SETUP_SECONDS
@@ -75,12 +80,11 @@ def make_schedule(
     rounds = max(1, iterations or int(min(MOST_ROUNDS, seconds / round_seconds)))
     one_cooling = max(1e6, min(220 * copies, 1e6) * copies)
     most = one_cooling * MOST_COOLINGS if copies else 0
-    efforts = [
-        min(most, time * SEARCH_RATE) for time in (seconds, seconds - rounds * round_seconds)
-    ]
+    rate = _search_rate(copies)
+    efforts = [min(most, time * rate) for time in (seconds, seconds - rounds * round_seconds)]
     # The bound's core takes a second chain, if it has the time to rival the first.
     useful = efforts if efforts[1] > efforts[0] / 3 else efforts[:1]
     chains = [Annealing(effort, max(1, int(effort / one_cooling))) for effort in useful]
-    longest = max(rounds * round_seconds, efforts[0] / SEARCH_RATE)
+    longest = max(rounds * round_seconds, efforts[0] / rate)
     epochs = min(rounds, max(180, round(longest / 0.25)))
     return Schedule(epochs, rounds, chains, rounds >= MOST_ROUNDS and efforts[0] >= most)
