@@ -15,3 +15,10 @@ SLACK = 1e-7
 
 def ints(values: Any) -> Ints:
     return np.array(values, dtype=np.int64)
+
+
+def grouped(groups: Ints, count: int) -> tuple[Ints, Ints]:
+    """Where each group starts, and the items in order of their groups."""
+    order = np.argsort(groups, kind="stable")
+    starts = np.searchsorted(groups[order], np.arange(count + 1))
+    return ints(starts), ints(order)

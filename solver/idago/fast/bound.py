@@ -54,7 +54,7 @@ class Bound:
         """By resource: the price of its capacity."""
         self._linear = self._spread_prices()
         """By resource: its price with blocks taken as divisible."""
-        self._typical = _typical_prices(job, self._linear)
+        self._typical = _typical_prices(job, self._linear, self._limited)
         self._worth = np.zeros(copies)
         """By root: a scale for its price of time."""
         self._limits_worth = 0.0
@@ -136,11 +136,10 @@ class Bound:
         self._rest = np.clip(self._rest + 0.04 * step * self._rest_drift, 0, 1)
 
 
-def _typical_prices(job: Job, linear: Array) -> Array:
+def _typical_prices(job: Job, linear: Array, limited: Array) -> Array:
     """By resource, a scale for its toll: what a unit of its kind costs elsewhere, if not there."""
     catalogue = job.forest.catalogue
     typical = np.zeros_like(linear)
-    limited = np.isfinite(catalogue.capacity) & (catalogue.capacity > 0)
     for name in np.unique(catalogue.resource_name):
         kind = catalogue.resource_name == name
         priced = linear[kind & (linear > 0)]

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idago.arrays import SLACK, Floats, ints
+from idago.arrays import SLACK, Floats, grouped, ints
 from idago.catalogue import Catalogue
 from idago.fast.jit import Array, spliced, tiny
-from idago.fast.paths import grouped
 from idago.forest import Copy
 from idago.job import Job
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from idago.arrays import grouped
 from idago.fast.jit import Array, entry, kernel, tiny
 
 
@@ -93,10 +94,3 @@ def spreader(tail: Array, head: Array, sites: int) -> Callable[[Array, Array], A
         return times
 
     return spread
-
-
-def grouped(groups: Array, count: int) -> tuple[Array, Array]:
-    """Where each group starts, and the items in order of their groups."""
-    order = np.argsort(groups, kind="stable")
-    starts = np.searchsorted(groups[order], np.arange(count + 1))
-    return starts.astype(np.int64), order.astype(np.int64)
