@@ -6,7 +6,11 @@ import pty
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
+import yaml
+
+from tests.support.builders import chain, pool, template, topology
 from tests.support.command import idago
 from tests.support.paths import DATA, EXAMPLES, IDAGO
 
@@ -33,6 +37,24 @@ def test_a_terminal_shows_progress_and_ctrl_c_gives_the_plan_so_far():
     os.close(ours)
     assert b"bound" in screen
     assert (process.returncode, document["stop"]) == (0, "interrupted")
+
+
+def test_output_is_utf_8_whatever_the_code_page():
+    pod = template() | {"metadata": {"annotations": {"note": "caf\u00e9 \u6771\u4eac"}}}
+    given = yaml.dump_all([topology({"a": pool()}), chain(work={"template": pod})]).encode()
+    windows = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    output = subprocess.check_output(
+        [IDAGO, "plan", "-", "-o", "manifests"], input=given, env=windows
+    )
+    assert "caf\u00e9 \u6771\u4eac" in output.decode()
+
+
+def test_a_full_disk_is_not_taken_for_a_plan():
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([IDAGO, "plan", EXAMPLES], stdout=full, stderr=subprocess.PIPE)
+    assert done.returncode not in (0, 1)
+    assert b"No space left" in done.stderr
+    assert b"Traceback" not in done.stderr
 
 
 def test_version_help_and_completion():

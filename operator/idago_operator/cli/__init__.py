@@ -1,6 +1,7 @@
 """The command line."""
 
 import gc
+import io
 import os
 import shlex
 import sys
@@ -49,6 +50,8 @@ def _root(
 def main() -> None:
     # A large plan is millions of long-lived objects, which the collector would keep walking.
     gc.set_threshold(100_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # kubectl would not read a Windows code page.
     try:
         app()
     except BadInputError as error:
@@ -56,6 +59,10 @@ def main() -> None:
         sys.exit(2)
     except ApiError as error:
         tell(f"cannot use the cluster: {error.with_hint}")
+        sys.exit(2)
+    except OSError as error:
+        # Python would exit with 1, which says that a plan was printed.
+        tell(f"{error.filename or 'idago'}: {error.strerror or error}")
         sys.exit(2)
 
 
