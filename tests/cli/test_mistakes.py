@@ -156,6 +156,8 @@ def test_too_many_services():
     ("flags", "message"),
     [
         (["missing.yaml"], "missing.yaml: cannot be read"),
+        (["long" * 100], "File name too long"),
+        (["-n", "Team A"], "use lower-case letters"),
         (["--time-limit", "nan"], "above 0"),
         (["--previous", EXAMPLES / "vr.yaml"], "expected a plan"),
         (["--topology", "defualt"], "did you mean 'default'?"),

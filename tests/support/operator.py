@@ -14,14 +14,17 @@ from tests.support.processes import Process, free_ports, until
 
 
 class Operator(Process):
-    def __init__(self, plane, *flags, url=None, program=IDAGO, environment=None, ports=None):
-        """Give `ports` if the flags name them."""
+    def __init__(
+        self, plane, *flags, url=None, program=IDAGO, environment=None, ports=None, kubeconfigs=()
+    ):
+        """Give `ports` if the flags name them. `kubeconfigs` are listed after its own."""
         self.metrics_port, self.health_port = ports or free_ports(2)
         name = f"operator-{self.metrics_port}"
         if not ports:
             flags += f"--metrics-port={self.metrics_port}", f"--health-port={self.health_port}"
         variables = os.environ | {"POD_NAMESPACE": HOME} if environment is None else environment
-        variables = variables | {"KUBECONFIG": str(plane.write_kubeconfig(name, plane.token, url))}
+        own = str(plane.write_kubeconfig(name, plane.token, url))
+        variables = variables | {"KUBECONFIG": os.pathsep.join([own, *kubeconfigs])}
         super().__init__([program, "operator", *flags], plane.folder / f"{name}.log", env=variables)
 
     def __enter__(self):

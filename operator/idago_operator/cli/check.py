@@ -31,7 +31,7 @@ class Kind(StrEnum):
     CLUSTER_TOPOLOGY = "clustertopology"
 
 
-def validate(files: flags.Files = None, namespace: flags.Namespace = "default") -> None:
+def validate(files: flags.Files = None, namespace: flags.Namespace = None) -> None:
     """Check manifests with no cluster, and list their mistakes."""
     if not files:
         raise BadInputError("give files or folders, or - for standard input")

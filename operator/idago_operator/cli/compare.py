@@ -42,7 +42,7 @@ def compare(
     output: Annotated[Output, typer.Option("--output", "-o", help="The format.")] = Output.TABLE,
     time_limit: flags.TimeLimit = 30,
     seed: flags.Seed = 0,
-    namespace: flags.Namespace = "default",
+    namespace: flags.Namespace = None,
     topology: flags.Topology = None,
 ) -> None:
     """Compare the plan with a greedy scheduler's and the paper's."""

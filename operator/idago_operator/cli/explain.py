@@ -47,7 +47,7 @@ def explain(
     cluster: flags.Live = False,
     kubeconfig: flags.Kubeconfig = None,
     context: flags.Context = None,
-    namespace: flags.Namespace = "default",
+    namespace: flags.Namespace = None,
     topology: flags.Topology = None,
 ) -> None:
     """Explain a placement, a refusal, or what is full."""

@@ -2,12 +2,15 @@
 
 import math
 import os
+import re
 from contextlib import suppress
 from typing import Annotated
 
 import typer
 from pydantic import TypeAdapter
 
+from idago_operator.api.base import DNS_LABEL
+from idago_operator.api.faults import CURES
 from idago_operator.api.units import Seconds
 
 
@@ -21,12 +24,24 @@ def _seconds(value: str | float) -> float:
     raise typer.BadParameter("give a time above 0, such as 10, 10s or 2m")
 
 
+def _namespace(name: str | None) -> str | None:
+    if name and not re.fullmatch(DNS_LABEL, name):
+        raise typer.BadParameter(CURES[DNS_LABEL])
+    return name
+
+
 Files = Annotated[
     list[str] | None,
     typer.Argument(metavar="FILE|DIR|-", help="Manifests in YAML or JSON.", show_default=False),
 ]
 Namespace = Annotated[
-    str, typer.Option("--namespace", "-n", help="For ServiceDAGs that name none.")
+    str | None,
+    typer.Option(
+        "--namespace",
+        "-n",
+        callback=_namespace,
+        help="For ServiceDAGs that name none. Default: default, or with --cluster, the context's.",
+    ),
 ]
 Topology = Annotated[
     str | None, typer.Option(help="The ClusterTopology to plan on, if there are several.")

@@ -30,7 +30,7 @@ class Inputs:
 def load(
     paths: Sequence[str],
     *,
-    namespace: str = "default",
+    namespace: str | None = None,
     topology: str | None = None,
     cluster: Cluster | None = None,
     previous: str | None = None,
@@ -39,10 +39,11 @@ def load(
         raise BadInputError("give files or folders, - for standard input, or --cluster")
     if cluster and previous:
         raise BadInputError("--cluster compares with what runs, so leave out --previous")
-    manifests = read_manifests(paths, namespace)
+    client = cluster.connect() if cluster else None
+    manifests = read_manifests(paths, namespace or (client.namespace if client else None))
     files = snapshot = from_files(manifests)
-    if cluster:
-        snapshot = take_snapshot(cluster.connect(), files)
+    if client:
+        snapshot = take_snapshot(client, files)
     surveys = survey(snapshot)
     mistakes = all_mistakes(manifests, surveys)
     if not cluster:

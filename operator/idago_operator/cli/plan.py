@@ -1,6 +1,7 @@
 """idago plan"""
 
 import json
+import os
 import sys
 from collections.abc import Sequence
 from enum import StrEnum
@@ -74,7 +75,7 @@ def plan(
         Path | None,
         typer.Option(metavar="PLAN.html", help="Also write a page that shows the plan."),
     ] = None,
-    namespace: flags.Namespace = "default",
+    namespace: flags.Namespace = None,
     topology: flags.Topology = None,
     iterations: Annotated[
         int | None, typer.Option(min=1, help="Rounds of the fast engine, whatever the clock.")
@@ -129,7 +130,7 @@ def plan(
 
 def _spare_the_inputs(report: Path, inputs: Sequence[str]) -> None:
     """`--report app.yaml` is an easy slip, if the flag is taken for a switch."""
-    is_input = any(report.resolve() == Path(name).resolve() for name in inputs)
+    is_input = any(os.path.realpath(report) == os.path.realpath(name) for name in inputs)
     if is_input or report.suffix.lower() in SUFFIXES:
         raise BadInputError(f"--report: {report} is a manifest's name; give one like plan.html")
 

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import urllib3
-import yaml
-from kubernetes import client, config
+from kubernetes import client
 
 from idago_operator.api import names
 from idago_operator.api.base import API_VERSION, Json
 from idago_operator.api.ids import ObjectId
 from idago_operator.api.schemas import RESOURCES
+from idago_operator.controller.access import find_access
 from idago_operator.errors import ApiError
 
 _KINDS = {
@@ -42,8 +42,8 @@ class Client:
         attempts: int = 4,
         on_answer: Callable[[], None] = lambda: None,
     ) -> None:
-        """By default it connects through KUBECONFIG, or from inside a cluster."""
-        settings = _configuration(kubeconfig, context)
+        settings, self.namespace = find_access(kubeconfig, context)
+        settings.retries = False
         self._http, self.host = client.ApiClient(settings), str(settings.host)
         self._timeout, self._attempts, self._on_answer = timeout, attempts, on_answer
 
@@ -139,23 +139,6 @@ class Client:
         if response.status >= 300:
             raise ApiError(response.status, answer.get("message", f"HTTP {response.status}"))
         return answer
-
-
-def _configuration(kubeconfig: str | None, context: str | None) -> client.Configuration:
-    settings = client.Configuration()
-    try:
-        config.load_kube_config(kubeconfig, context, client_configuration=settings)
-    except config.ConfigException as error:
-        if kubeconfig or context:
-            raise ApiError(0, f"the kubeconfig is unusable: {error}") from None
-        try:
-            config.load_incluster_config(client_configuration=settings)
-        except config.ConfigException:
-            raise ApiError(0, "no cluster is configured; set KUBECONFIG") from None
-    except (OSError, TypeError, ValueError, yaml.YAMLError) as error:
-        raise ApiError(0, f"the kubeconfig is unusable: {error}") from None
-    settings.retries = False
-    return settings
 
 
 def _path(kind: str, namespace: str = "", name: str = "") -> str:

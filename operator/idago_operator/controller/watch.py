@@ -13,6 +13,7 @@ from idago_operator.api.base import API_VERSION, GROUP, VERSION, Json
 from idago_operator.api.ids import ObjectId
 from idago_operator.api.schemas import RESOURCES
 from idago_operator.api.service import WORKLOAD_KINDS
+from idago_operator.controller.access import find_access
 from idago_operator.controller.nodes import Node
 from idago_operator.controller.snapshot import OURS
 from idago_operator.workloads import live
@@ -57,7 +58,7 @@ class Watcher:
 
     def _registry(self) -> kopf.OperatorRegistry:
         registry = kopf.OperatorRegistry()
-        kopf.on.login(registry=registry)(kopf.login_via_client)
+        kopf.on.login(registry=registry)(_login)
         watched: list[tuple[str, str, str, Facts]] = [
             *((GROUP, VERSION, resource.plural, _spec) for resource in RESOURCES),
             ("", "v1", "nodes", Node.of),
@@ -90,6 +91,21 @@ class Watcher:
             return True
         ours = names.SERVICE in live.labels(body) or live.is_steered(body)
         return ours or self._is_referenced(ObjectId.of(body))
+
+
+def _login(**_: object) -> kopf.ConnectionInfo:
+    """kopf's own login could choose another cluster than the one that is written to."""
+    found = find_access().settings
+    scheme, _space, token = (found.get_api_key_with_prefix("BearerToken") or "").rpartition(" ")
+    return kopf.ConnectionInfo(
+        server=found.host,
+        ca_path=found.ssl_ca_cert,
+        insecure=not found.verify_ssl,
+        scheme=scheme or None,
+        token=token or None,
+        certificate_path=found.cert_file,
+        private_key_path=found.key_file,
+    )
 
 
 def _settings() -> kopf.OperatorSettings:

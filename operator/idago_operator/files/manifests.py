@@ -70,7 +70,7 @@ class Manifests:
         return [manifest for at, manifest in self.found.items() if at.kind in kinds]
 
 
-def read_manifests(paths: Sequence[str], namespace: str = "default") -> Manifests:
+def read_manifests(paths: Sequence[str], namespace: str | None = None) -> Manifests:
     """Other kinds are passed over, as in the output of `helm template`."""
     manifests = Manifests()
     for source in dict.fromkeys(source for path in paths for source in _sources(path)):
@@ -78,7 +78,7 @@ def read_manifests(paths: Sequence[str], namespace: str = "default") -> Manifest
         manifests.mistakes += mistakes
         for document in documents:
             for item in _items(document):
-                _add(manifests, _name(source), item, namespace)
+                _add(manifests, _name(source), item, namespace or "default")
     services = manifests.of_kind("ServiceDAG")
     if (count := len(services)) > MAX_SERVICES:
         raise BadInputError(f"{count} ServiceDAGs are too many; the limit is {MAX_SERVICES}")
