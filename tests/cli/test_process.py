@@ -57,6 +57,11 @@ def test_a_full_disk_is_not_taken_for_a_plan():
     assert b"Traceback" not in done.stderr
 
 
+def test_a_closed_standard_input_is_named():
+    done = subprocess.run(["sh", "-c", '"$0" plan - <&-', IDAGO], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (2, "<stdin>: cannot be read: it is closed\n")
+
+
 def test_version_help_and_completion():
     assert idago("--version").out == "idago 0.2.0\n"
     for command in "plan", "explain", "compare", "init", "validate", "schema", "operator":

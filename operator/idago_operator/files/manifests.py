@@ -114,6 +114,8 @@ def _name(source: str) -> str:
 
 
 def _read(source: str) -> tuple[list[Document], list[str]]:
+    if source == "-" and sys.stdin is None:
+        return [], [f"{_name(source)}: cannot be read: it is closed"]
     try:
         if source == "-":
             data = sys.stdin.buffer.read(MAX_BYTES + 1)
