@@ -1,5 +1,6 @@
 """The real operator, as a process, with no more rights than the chart gives it."""
 
+import itertools
 import os
 import signal
 import urllib.error
@@ -12,6 +13,8 @@ from tests.support.control_plane import HOME
 from tests.support.paths import IDAGO
 from tests.support.processes import Process, free_ports, until
 
+_NUMBERS = itertools.count(1)
+
 
 class Operator(Process):
     def __init__(
@@ -19,7 +22,7 @@ class Operator(Process):
     ):
         """Give `ports` if the flags name them. `kubeconfigs` are listed after its own."""
         self.metrics_port, self.health_port = ports or free_ports(2)
-        name = f"operator-{self.metrics_port}"
+        name = f"operator-{next(_NUMBERS)}"
         if not ports:
             flags += f"--metrics-port={self.metrics_port}", f"--health-port={self.health_port}"
         variables = os.environ | {"POD_NAMESPACE": HOME} if environment is None else environment
