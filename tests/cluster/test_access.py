@@ -3,11 +3,16 @@
 import json
 import os
 import subprocess
+from urllib.parse import urlsplit
 
 import yaml
 
 from tests.support.builders import chain
+from tests.support.operator import altered_idago
 from tests.support.processes import free_ports
+
+# With so long a resync, only a watch can set off a pass.
+ONLY_WATCHES = "--no-leader-elect", "--resync=900"
 
 
 def elsewhere(tmp_path):
@@ -42,8 +47,30 @@ def test_a_trial_goes_where_kubectl_apply_would(world, tmp_path):
 
 
 def test_the_operator_watches_and_writes_through_the_first_kubeconfig(world, tmp_path):
-    # With so long a resync, only a watch can set off a pass.
-    world.start_operator("--no-leader-elect", "--resync=900", kubeconfigs=[elsewhere(tmp_path)])
+    world.start_operator(*ONLY_WATCHES, kubeconfigs=[elsewhere(tmp_path)])
+    world.priced(1)
+    world.apply(chain())
+    world.ready()
+    assert world.status()["cost"] == 1
+
+
+def test_in_a_pod_the_operator_uses_its_service_account(world, tmp_path):
+    (token := tmp_path / "token").write_text(world.plane.token)
+    program = altered_idago(
+        tmp_path,
+        "import os",
+        'os.environ.pop("KUBECONFIG", None)',
+        "from kubernetes.config import incluster_config as mounted",
+        f"mounted.SERVICE_TOKEN_FILENAME = {str(token)!r}",
+        f"mounted.SERVICE_CERT_FILENAME = {str(world.plane.certificate)!r}",
+    )
+    server = urlsplit(world.client.url)
+    pod = {
+        "HOME": str(tmp_path),
+        "KUBERNETES_SERVICE_HOST": server.hostname,
+        "KUBERNETES_SERVICE_PORT": str(server.port),
+    }
+    world.start_operator(*ONLY_WATCHES, program=program, environment=pod)
     world.priced(1)
     world.apply(chain())
     world.ready()

@@ -2,13 +2,12 @@ import itertools
 import os
 import random
 import signal
-import sys
 import time
 from functools import partial
 
 from tests.support.builders import chain, dag, template
 from tests.support.control_plane import HOME
-from tests.support.operator import Operator
+from tests.support.operator import Operator, altered_idago
 from tests.support.processes import until
 from tests.support.proxy import Proxy
 from tests.support.world import FLAGS, label
@@ -220,14 +219,11 @@ def test_health_fails_while_the_loop_is_stuck(world):
 
 
 def test_health_fails_when_the_loop_is_dead(world, tmp_path):
-    (program := tmp_path / "idago").write_text(
-        f"#!{sys.executable}\n"
-        "from idago_operator.cli import main\n"
-        "from idago_operator.controller.loop import Operator\n"
-        "Operator._loop = lambda self: None\n"
-        "main()\n"
+    program = altered_idago(
+        tmp_path,
+        "from idago_operator.controller.loop import Operator",
+        "Operator._loop = lambda self: None",
     )
-    program.chmod(0o755)
     operator = Operator(world.plane, *FLAGS, program=program)
     try:
         assert until(lambda: operator.probe("/healthz")) == 503

@@ -3,6 +3,7 @@
 import itertools
 import os
 import signal
+import sys
 import urllib.error
 import urllib.request
 from pathlib import Path
@@ -14,6 +15,14 @@ from tests.support.paths import IDAGO
 from tests.support.processes import Process, free_ports, until
 
 _NUMBERS = itertools.count(1)
+
+
+def altered_idago(folder, *lines):
+    """A program that runs these lines of Python, and then the command line."""
+    start = "from idago_operator.cli import main", 'if __name__ == "__main__": main()'
+    (program := folder / "idago").write_text("\n".join([f"#!{sys.executable}", *lines, *start]))
+    program.chmod(0o755)
+    return program
 
 
 class Operator(Process):
