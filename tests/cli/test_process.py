@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 
 from tests.support.builders import chain, pool, template, topology
@@ -49,12 +50,14 @@ def test_output_is_utf_8_whatever_the_code_page():
     assert "caf\u00e9 \u6771\u4eac" in output.decode()
 
 
-def test_a_full_disk_is_not_taken_for_a_plan():
+@pytest.mark.parametrize("output", ["table", "json"])
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_full_disk_is_not_taken_for_a_plan(output, unbuffered):
+    command = [IDAGO, "plan", EXAMPLES, "-o", output]
+    variables = os.environ | {"PYTHONUNBUFFERED": unbuffered}
     with Path("/dev/full").open("w") as full:
-        done = subprocess.run([IDAGO, "plan", EXAMPLES], stdout=full, stderr=subprocess.PIPE)
-    assert done.returncode not in (0, 1)
-    assert b"No space left" in done.stderr
-    assert b"Traceback" not in done.stderr
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, env=variables)
+    assert (done.returncode, done.stderr) == (2, b"idago: No space left on device\n")
 
 
 def test_a_closed_standard_input_is_named():

@@ -5,6 +5,8 @@ import io
 import os
 import shlex
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Annotated
 
@@ -50,10 +52,9 @@ def _root(
 def main() -> None:
     # A large plan is millions of long-lived objects, which the collector would keep walking.
     gc.set_threshold(100_000)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # kubectl would not read a Windows code page.
     try:
-        app()
+        with _checked_output():
+            app()
     except BadInputError as error:
         tell(str(error))
         sys.exit(2)
@@ -64,6 +65,21 @@ def main() -> None:
         # Python would exit with 1, which says that a plan was printed.
         tell(f"{error.filename or 'idago'}: {error.strerror or error}")
         sys.exit(2)
+
+
+@contextmanager
+def _checked_output() -> Iterator[None]:
+    """Python's own last flush comes too late to report, and can lose a plan with status 0."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # kubectl would not read a Windows code page.
+    try:
+        yield
+    finally:
+        try:
+            print(end="", flush=True)
+        except OSError:
+            sys.stdout.close()  # Or it would be tried again at exit.
+            raise
 
 
 def complete_for_kubectl() -> None:

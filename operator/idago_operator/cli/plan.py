@@ -130,6 +130,7 @@ def plan(
 
 def _spare_the_inputs(report: Path, inputs: Sequence[str]) -> None:
     """`--report app.yaml` is an easy slip, if the flag is taken for a switch."""
+    # Path.resolve would raise on a loop of links.
     is_input = any(os.path.realpath(report) == os.path.realpath(name) for name in inputs)
     if is_input or report.suffix.lower() in SUFFIXES:
         raise BadInputError(f"--report: {report} is a manifest's name; give one like plan.html")
