@@ -158,6 +158,7 @@ def test_too_many_services():
         (["missing.yaml"], "missing.yaml: cannot be read"),
         (["long" * 100], "File name too long"),
         (["-n", "Team A"], "use lower-case letters"),
+        (["-n", "a" * 64], "at most 63"),
         (["--time-limit", "nan"], "above 0"),
         (["--previous", EXAMPLES / "vr.yaml"], "expected a plan"),
         (["--topology", "defualt"], "did you mean 'default'?"),
@@ -256,3 +257,11 @@ def test_the_report_overwrites_no_manifest(tmp_path, name, given):
     (file := tmp_path / name).write_text(text := yaml.dump(SERVICE))
     assert on([TOPOLOGY], "plan", *[file] * given, "--report", file).code == 2
     assert file.read_text() == text
+
+
+@pytest.mark.parametrize(("name", "cure"), [("My Sites", "lower-case"), ("a" * 254, "at most 253")])
+def test_init_refuses_a_name_that_the_cluster_would(name, cure, tmp_path):
+    done = idago("init", "--name", name, "--kubeconfig", tmp_path / "none")
+    assert (done.code, done.out) == (2, "")
+    assert done.err.startswith("--name: ")
+    assert cure in done.err

@@ -2,16 +2,22 @@
 
 import math
 import os
-import re
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
-from pydantic import TypeAdapter
+from pydantic import RootModel, TypeAdapter
 
-from idago_operator.api.base import DNS_LABEL
-from idago_operator.api.faults import CURES
+from idago_operator.api.base import DnsLabel
+from idago_operator.api.faults import parse, summary
 from idago_operator.api.units import Seconds
+from idago_operator.errors import BadInputError
+
+
+def check(flag: str, kind: Any, value: str) -> None:
+    """Hold a flag to the same rules as the field that it fills."""
+    if faults := parse(RootModel[kind], value, (flag,))[1]:
+        raise BadInputError(summary(faults))
 
 
 def _seconds(value: str | float) -> float:
@@ -25,8 +31,8 @@ def _seconds(value: str | float) -> float:
 
 
 def _namespace(name: str | None) -> str | None:
-    if name and not re.fullmatch(DNS_LABEL, name):
-        raise typer.BadParameter(CURES[DNS_LABEL])
+    if name:
+        check("--namespace", DnsLabel, name)
     return name
 
 

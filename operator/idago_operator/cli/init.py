@@ -1,7 +1,6 @@
 """idago init"""
 
 import json
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, pairwise
@@ -9,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from idago_operator.api.base import API_VERSION, DNS_NAME, Json
-from idago_operator.api.faults import CURES, some_of
+from idago_operator.api.base import API_VERSION, DnsName, Json
+from idago_operator.api.faults import some_of
 from idago_operator.api.topology import ZONE
 from idago_operator.cli import flags
 from idago_operator.cli.cluster import Cluster
@@ -42,8 +41,7 @@ def init(
     context: flags.Context = None,
 ) -> None:
     """Draft a ClusterTopology from the cluster's Nodes."""
-    if not re.fullmatch(DNS_NAME, name):
-        raise BadInputError(f"--name: {name!r} is not valid; {CURES[DNS_NAME]}")
+    flags.check("--name", DnsName, name)
     nodes = [Node.of(node) for node in Cluster(kubeconfig, context).connect().list("Node")]
     if pool_label != INSTANCE_TYPE and not any(pool_label in node.labels for node in nodes):
         raise BadInputError(f"--pool-label: no Node has the label {pool_label}")
