@@ -5,12 +5,28 @@ import sys
 import tempfile
 from pathlib import Path
 
+import yaml
+
+from hack.control_plane import ControlPlane
 from tests.released.stored import FOLDER, NAMESPACE, objects_in
 from tests.released.surface import surface
-from tests.support.builders import QUICK, RELAY, chain, fan_out, link, pool, template, topology, vms
+from tests.support.builders import (
+    NEVER_BOUND,
+    QUICK,
+    RELAY,
+    chain,
+    fan_out,
+    link,
+    pool,
+    template,
+    topology,
+    vms,
+    workload,
+)
 from tests.support.command import plan
-from tests.support.control_plane import ControlPlane
 from tests.support.world import World
+
+LEGACY = workload("legacy", template(port=80))
 
 
 def network(north_price):
@@ -20,8 +36,11 @@ def network(north_price):
         "hub": pool(),
         "north": pool(north_price, 8),
         "south": pool(1.01, 8),
+        "dock": vms(0.1, 3),
+        "island": pool(),
     }
-    links = [trunk, link("hub", "north"), link("hub", "south")]
+    links = [trunk, link("hub", "north"), link("hub", "south"), link("hub", "dock")]
+    links.append(link("hub", "island", bandwidth="15Mbps"))
     return topology(pools, links, replanning=QUICK | {"retryAfter": "200000h"})
 
 
@@ -29,11 +48,15 @@ def services():
     """Between them, they fill nearly every field of a status."""
     scaled = {"template": template(port=80), "sites": ["north", "south"], "burstiness": 2}
     feed = {"name": "camera", "site": "studio", "feed": "match", "address": "cam.example:554"}
-    unschedulable = {"template": template(nodeSelector={"disk": "none"}), "sites": ["hub"]}
+    unschedulable = {"template": template(**NEVER_BOUND), "sites": ["hub"]}
+    steered = {"template": None, "workloadRef": {"kind": "Deployment", "name": "legacy"}}
     return [
         chain(site="hub", limit="50ms", work=scaled | {"autoscaling": {}}),
         fan_out("relayed", source=feed, relay=RELAY),
         fan_out("unshared"),
+        fan_out("overflowing", ["island", "island"]),
+        chain("unpacked", 7.5, "dock", work={"template": template(2.5), "sites": ["dock"]}),
+        chain("steering", 2, "south", work=steered | {"sites": ["south"]}),
         chain("advice", site="hub", mode="Recommend"),
         chain("too-large", cpu=99, site="hub"),
         chain("stuck", site="hub", work=unschedulable),
@@ -45,8 +68,8 @@ def record(world, folder):
         (folder / name).write_text(json.dumps(value, indent=1) + "\n")
 
     world.set_up(network(1))
-    world.apply(*services())
-    world.ready("app", "relayed", "unshared")
+    world.apply(LEGACY, *services())
+    world.ready("app", "relayed", "unshared", "overflowing", "unpacked", "steering")
     world.condition("stuck", "Planned", "False")
     # South is now a little cheaper, so only its stored plan keeps app in the north.
     world.apply(network(1.02))
@@ -55,8 +78,11 @@ def record(world, folder):
     for body in resources:
         body["metadata"] = {"name": body["metadata"]["name"]}
     save("resources.json", resources)
+    save("workloads.json", [LEGACY])
+    written = world.plane.run("idago", "plan", "--cluster", "-o", "manifests").stdout
+    save("manifests.json", list(yaml.safe_load_all(written)))
     save("objects.json", objects_in(world))
-    save("plan.json", plan(network(1), *services(), flags=["-n", NAMESPACE]))
+    save("plan.json", plan(network(1), LEGACY, *services(), flags=["-n", NAMESPACE]))
     (folder / "surface.txt").write_text("".join(f"{fact}\n" for fact in sorted(surface())))
 
 

@@ -12,6 +12,11 @@ def stored(release, name):
     return json.loads((FOLDER / release / name).read_text())
 
 
+def stored_if_any(release, name):
+    """A list that the earliest release did not record."""
+    return stored(release, name) if (FOLDER / release / name).exists() else []
+
+
 def objects_in(world):
     """By kind and name: all that would restart a pod or break a connection if it changed."""
     parts = {
@@ -23,7 +28,7 @@ def objects_in(world):
         f"{kind}/{body['metadata']['name']}": {field: body["spec"].get(field) for field in fields}
         for kind, fields in parts.items()
         for body in world.list(kind, namespace=NAMESPACE)
-        if body["metadata"]["labels"]["idago.io/service"] != "stuck"
+        if body["metadata"]["labels"].get("idago.io/service") != "stuck"
     }
 
 

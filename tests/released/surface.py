@@ -7,11 +7,11 @@ import inspect
 import typer
 import yaml
 
+from hack.paths import CHART
 from idago_operator.api.schemas import RESOURCES, crd
-from idago_operator.cli import app
 from idago_operator.controller.gauges import PLAN_GAUGES
 from idago_operator.controller.metrics import Metrics
-from tests.support.paths import CHART
+from idago_operator.main import app
 
 MODULES = "idago", "idago.baselines", "idago.graphs", "idago.guarantees", "idago.scenarios"
 

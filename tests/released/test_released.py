@@ -2,7 +2,7 @@ import pytest
 
 from idago_operator.api.schemas import RESOURCES
 from idago_operator.files.manifests import read_plan
-from tests.released.stored import FOLDER, NAMESPACE, RELEASES, lost, stored
+from tests.released.stored import FOLDER, NAMESPACE, RELEASES, lost, stored, stored_if_any
 from tests.released.surface import surface
 from tests.support.command import on
 
@@ -16,7 +16,8 @@ def test_its_names_remain(release):
 def test_its_plan_file_opens_whole_and_is_kept_to(release):
     file = FOLDER / release / "plan.json"
     assert lost(stored(release, "plan.json"), read_plan(str(file)).to_json(nulls=True)) == []
-    done = on(stored(release, "resources.json"), "plan", "-n", NAMESPACE, "--previous", file)
+    bodies = stored(release, "resources.json") + stored_if_any(release, "workloads.json")
+    done = on(bodies, "plan", "-n", NAMESPACE, "--previous", file)
     assert "nothing starts, moves or stops" in done.out
 
 
