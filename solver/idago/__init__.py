@@ -4,24 +4,43 @@ The names below are the public API, with the modules `baselines`, `graphs`, `gua
 `scenarios`. Everything else may change.
 """
 
-from idago.decomposition import Decomposition, decompose
-from idago.diagnosis import Vocabulary
-from idago.evaluation import Evaluation, Usage
-from idago.forest import Forest, to_forest
-from idago.network import BANDWIDTH, COMPUTE, MEMORY, Blocks, Link, Network, PerUse, Pool, PoolId
-from idago.placement import Input, Instance, Previous
-from idago.relaxation import NoSolutionError, Relaxation, relax
-from idago.result import Progress, Rejection, Result
-from idago.rounding import Draw, Within, choose, combinations, draws
-from idago.service import Function, Override, Service, Stream
-from idago.solver import solve
-from idago.verify import InvalidPlacementError, evaluate
+from idago.checking.evaluation import Evaluation, Usage
+from idago.checking.unsteered import evaluate_unsteered
+from idago.checking.verify import evaluate
+from idago.forest.decomposition import Decomposition, decompose
+from idago.forest.flows import Relaxation
+from idago.forest.trees import Forest, to_forest
+from idago.model.network import (
+    BANDWIDTH,
+    COMPUTE,
+    MEMORY,
+    PODS,
+    Blocks,
+    Link,
+    Machine,
+    Network,
+    PerUse,
+    PodId,
+    Pool,
+    PoolId,
+)
+from idago.model.placement import Input, Instance, InvalidPlacementError, Previous, Stopover
+from idago.model.service import Crew, Function, Override, Relay, Service, Stream
+from idago.problem.progress import Progress
+from idago.program.relaxation import NoSolutionError, relax
+from idago.program.rounding import Draw, Within, choose, combinations, draws
+from idago.solving.diagnosis import Vocabulary
+from idago.solving.extension import proof_of
+from idago.solving.result import Rejection, Result
+from idago.solving.solve import solve
 
 __all__ = [
     "BANDWIDTH",
     "COMPUTE",
     "MEMORY",
+    "PODS",
     "Blocks",
+    "Crew",
     "Decomposition",
     "Draw",
     "Evaluation",
@@ -31,18 +50,22 @@ __all__ = [
     "Instance",
     "InvalidPlacementError",
     "Link",
+    "Machine",
     "Network",
     "NoSolutionError",
     "Override",
     "PerUse",
+    "PodId",
     "Pool",
     "PoolId",
     "Previous",
     "Progress",
     "Rejection",
     "Relaxation",
+    "Relay",
     "Result",
     "Service",
+    "Stopover",
     "Stream",
     "Usage",
     "Vocabulary",
@@ -52,6 +75,8 @@ __all__ = [
     "decompose",
     "draws",
     "evaluate",
+    "evaluate_unsteered",
+    "proof_of",
     "relax",
     "solve",
     "to_forest",

@@ -5,16 +5,17 @@ from dataclasses import replace
 from threading import Event
 from typing import Literal, get_args
 
-from idago import engines
-from idago.conclusion import conclude
-from idago.diagnosis import Vocabulary
-from idago.forest import to_forest
-from idago.greedy import place_greedily
-from idago.job import Outcome, prepare
-from idago.network import Network
-from idago.result import Result
-from idago.run import Run
-from idago.service import Service
+from idago.forest.trees import to_packed_forest
+from idago.model.network import Network
+from idago.model.service import Service
+from idago.problem.budget import Budget
+from idago.problem.problem import Solution, prepare
+from idago.solving import engines
+from idago.solving.conclusion import conclude
+from idago.solving.diagnosis import Vocabulary
+from idago.solving.greedy import place_greedily
+from idago.solving.result import Result
+from idago.solving.unprotected import held_to, unprotected
 
 __all__ = ["BASELINES", "Baseline", "solve_baseline"]
 
@@ -36,20 +37,26 @@ def solve_baseline(
     `greedy` places one function at a time, and may exceed a latency limit or a link's capacity.
     `unaware-dag` is the MILP with one instance of each function and no sharing between streams.
     `aware-dag` lets streams share, and `aware-forest` also lets functions be replicated.
+    Only that one can protect a service.
     """
     if method not in BASELINES:
         raise ValueError(f"unknown baseline {method!r}")
-    run = Run(time_limit, seed=seed, interrupt=interrupt or Event())
+    budget = Budget(time_limit, seed=seed, interrupt=interrupt or Event())
     if method == "unaware-dag":
         services = [_unaware(service) for service in services]
-    job = prepare(to_forest(network, services, replicate=method == "aware-forest"))
+    replicate = method == "aware-forest"
+    planned = services if replicate else unprotected(services)
+    problem = prepare(to_packed_forest(network, planned, replicate=replicate))
     if method == "greedy":
-        outcome = Outcome(place_greedily(job), 0.0, "converged")
+        solution = Solution(place_greedily(problem), 0.0, "converged")
     else:
-        outcome = engines.exact(job, run)
-    return conclude(job, outcome, run, Vocabulary())
+        solution = engines.exact(problem, budget)
+    return held_to(network, services, conclude(problem, solution, budget, Vocabulary()))
 
 
 def _unaware(service: Service) -> Service:
-    streams = [replace(s, information=(service.name, s.source, s.target)) for s in service.streams]
+    streams = [
+        replace(s, information=(service.name, s.source, s.target), relay=None)
+        for s in service.streams
+    ]
     return replace(service, streams=streams)

@@ -7,9 +7,9 @@ from typing import Any
 
 import networkx as nx
 
-from idago.forest import Forest
-from idago.network import BANDWIDTH, COMPUTE, MEMORY, Blocks, Link, Network, PerUse, Pool
-from idago.service import Function, Service, Stream
+from idago.forest.trees import Forest
+from idago.model.network import BANDWIDTH, COMPUTE, MEMORY, Blocks, Link, Network, PerUse, Pool
+from idago.model.service import Function, Service, Stream
 
 __all__ = [
     "augmented_graph",
@@ -26,7 +26,7 @@ def network_from_graph(graph: "nx.Graph[Any]") -> Network:
 
     A node's `pools` maps each pool's name to its supplies, or to a dict of `Pool`'s arguments.
     An edge has a `supply`, or a `capacity` (default: no limit) and `price`. It may have any other
-    argument of `Link`. Other attributes are ignored.
+    argument of `Link`. The graph may have a `routing`. Other attributes are ignored.
     """
     pools = [
         Pool(str(site), name, **(given if isinstance(given, Mapping) else {"supplies": given}))
@@ -38,12 +38,14 @@ def network_from_graph(graph: "nx.Graph[Any]") -> Network:
         capacity, price = data.get("capacity", math.inf), data.get("price", 0)
         supply = PerUse({BANDWIDTH: capacity}, {BANDWIDTH: price})
         links.append(Link(str(source), str(target), **_arguments(Link, {"supply": supply} | data)))
-    return Network([str(site) for site in graph], pools, links)
+    return Network(
+        [str(site) for site in graph], pools, links, graph.graph.get("routing", "steered")
+    )
 
 
 def network_graph(network: Network) -> "nx.DiGraph[Any]":
     """The inverse of `network_from_graph`."""
-    graph: nx.DiGraph[Any] = nx.DiGraph()
+    graph: nx.DiGraph[Any] = nx.DiGraph(routing=network.routing)
     graph.add_nodes_from((site, {"pools": {}}) for site in network.sites)
     for pool in network.pools:
         graph.nodes[pool.site]["pools"][pool.name] = _attributes(pool)

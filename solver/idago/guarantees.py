@@ -5,7 +5,8 @@ are independent. So expectations come from the decomposition, and the tail bound
 with one range for each tree.
 
 The quantities are those of step 5, before copies are merged into instances. Merging only lowers
-them, so each tail bound also holds for the plans that `draws` gives.
+them, so each tail bound also holds for the plans that `draws` gives. Blocks are counted by their
+load, as in the paper, so the bounds on cost leave out what whole pods waste.
 """
 
 import math
@@ -16,11 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idago.decomposition import Decomposition, Tree
-from idago.embedding import Embedding, transit
-from idago.network import Hop, PoolId
-from idago.result import ratio
-from idago.rules import TOLERANCE, whole
+from idago.checking.rules import TOLERANCE, whole
+from idago.forest.decomposition import Decomposition, Tree
+from idago.forest.embedding import Embedding, transit
+from idago.forest.trees import Copy
+from idago.model.network import Hop, PoolId
+from idago.problem.progress import ratio
 
 __all__ = ["Factors", "Guarantees", "Resource", "Sample"]
 
@@ -30,7 +32,7 @@ Destination = tuple[str, str, str]
 """A stream into a destination: its service, producer and consumer."""
 _Claims = Mapping[tuple[int, Hashable], float]
 """By resource and key."""
-_Cells = dict[int, dict[Hashable, dict[int, list[float]]]]
+_Charges = dict[int, dict[Hashable, dict[int, list[float]]]]
 """By resource, key and tree: the claim of each of the tree's embeddings."""
 
 
@@ -79,9 +81,13 @@ class Guarantees:
             raise ValueError(
                 "singletons and capped forests tie trees together, so no guarantee holds"
             )
+        if not all(map(_is_the_papers, self._forest.copies)):
+            raise ValueError(
+                "the guarantees are for steered streams, with no relays, calls or crews"
+            )
         self._bound = decomposition.lower_bound
-        catalogue = self._catalogue = self._forest.catalogue
-        self._resources = [(owner.id, name) for owner, name in catalogue.resources]
+        arrays = self._arrays = self._forest.arrays
+        self._resources = [(owner.id, name) for owner, name in arrays.resources]
         self._index = {resource: index for index, resource in enumerate(self._resources)}
         self._claims = [[self._claims_of(e) for e in tree.embeddings] for tree in self._trees]
         self._times = [[self._times_of(e) for e in tree.embeddings] for tree in self._trees]
@@ -90,8 +96,8 @@ class Guarantees:
             for c in self._forest.copies
             if c.stream and c.limit < math.inf
         }
-        self._cells = self._list_cells()
-        self._loads = {index: self._sum({index: 1.0}) for index in self._cells}
+        self._charges = self._list_charges()
+        self._loads = {index: self._sum({index: 1.0}) for index in self._charges}
 
     @property
     def expected_loads(self) -> dict[Resource, float]:
@@ -109,7 +115,7 @@ class Guarantees:
     def capacity_tail(self, resource: Resource, factor: float) -> float:
         """Theorem 1: a bound on P(load >= factor * capacity)."""
         index = self._index[resource]
-        return self._load(index).tail(factor * self._catalogue.capacity[index])
+        return self._load(index).tail(factor * self._arrays.capacity[index])
 
     def latency_tail(self, stream: Destination, factor: float) -> float:
         """Theorem 2: a bound on P(latency >= factor * limit)."""
@@ -125,22 +131,22 @@ class Guarantees:
 
     def block_tail(self, resource: Resource, factor: float) -> float:
         """The block corollary: a bound on P(blocks for this resource >= factor * max)."""
-        catalogue, index = self._catalogue, self._index[resource]
-        if catalogue.bill[index] < 0:
+        arrays, index = self._arrays, self._index[resource]
+        if arrays.bill[index] < 0:
             raise ValueError(f"{resource} is not bought in blocks")
-        blocks = math.ceil(factor * catalogue.block_max[catalogue.bill[index]] - 1e-12)
-        return self._load(index).tail((blocks - 1 + TOLERANCE) * catalogue.block_size[index])
+        blocks = math.ceil(factor * arrays.block_max[arrays.bill[index]] - 1e-12)
+        return self._load(index).tail((blocks - 1 + TOLERANCE) * arrays.block_size[index])
 
     def at_risk(self, factor: float = 1.0) -> list[Resource]:
         """The paper's E^F: where Condition F fails, so that a draw may exceed factor * capacity."""
-        capacity = self._catalogue.capacity * factor * (1 + 1e-9)
+        capacity = self._arrays.capacity * factor * (1 + 1e-9)
         return [self._resources[i] for i, load in self._loads.items() if load.largest > capacity[i]]
 
     def factors(self, theta: float, tries: int) -> Factors:
         """Theorem 4. One try fails with probability theta at most: a third for each factor."""
         if not 0 < theta < 1 or tries < 1:
             raise ValueError("theta must lie between 0 and 1, and tries be at least 1")
-        risk, capacity = theta / 3, self._catalogue.capacity
+        risk, capacity = theta / 3, self._arrays.capacity
         risky = [self._index[resource] for resource in self.at_risk()]
         loads = [self._loads[i].quantile(risk / len(risky)) / capacity[i] for i in risky]
         limited = [
@@ -157,32 +163,32 @@ class Guarantees:
         times: dict[Destination, float] = {}
         for tree, choice in enumerate(choices):
             times |= self._times[tree][choice]
-            for cell, amount in self._claims[tree][choice].items():
-                largest[cell] = max(largest[cell], amount)
-        catalogue, loads = self._catalogue, np.zeros(len(self._resources))
+            for charge, amount in self._claims[tree][choice].items():
+                largest[charge] = max(largest[charge], amount)
+        arrays, loads = self._arrays, np.zeros(len(self._resources))
         for (index, _), amount in largest.items():
             loads[index] += amount
-        blocks = np.zeros(len(catalogue.blocks))
-        for index in np.flatnonzero(catalogue.bill >= 0).tolist():
-            bill = catalogue.bill[index]
-            blocks[bill] = max(blocks[bill], whole(loads[index] / catalogue.block_size[index]))
-        cost = float(loads @ catalogue.price + blocks @ catalogue.block_price)
+        blocks = np.zeros(len(arrays.blocks))
+        for index in np.flatnonzero(arrays.bill >= 0).tolist():
+            bill = arrays.bill[index]
+            blocks[bill] = max(blocks[bill], whole(loads[index] / arrays.block_size[index]))
+        cost = float(loads @ arrays.price + blocks @ arrays.block_price)
         return Sample(cost, {self._resources[i]: float(loads[i]) for i in self._loads}, times)
 
     def _claims_of(self, embedding: Embedding) -> _Claims:
         largest: dict[tuple[int, Hashable], float] = defaultdict(float)
-        for index, spot in embedding.items():
+        for index, assignment in embedding.items():
             copy = self._forest.copies[index]
             key = copy.transfer.key
             if copy.parent and copy.service.unicast:
                 key = key, embedding[copy.parent.index].slot
-            in_slot = np.flatnonzero(self._catalogue.resource_slot == spot.slot).tolist()
-            made = [(arc, key, copy.transfer.amounts) for arc in spot.route]
-            made += [(resource, *claim) for resource in in_slot for claim in copy.claims]
+            in_slot = np.flatnonzero(self._arrays.resource_slot == assignment.slot).tolist()
+            made = [(arc, key, copy.transfer.amounts) for arc in assignment.route]
+            made += [(r, claim.key, claim.amounts) for r in in_slot for claim in copy.claims]
             for resource, owner, amounts in made:
                 if amounts[resource]:
-                    cell = resource, owner
-                    largest[cell] = max(largest[cell], float(amounts[resource]))
+                    charge = resource, owner
+                    largest[charge] = max(largest[charge], float(amounts[resource]))
         return largest
 
     def _times_of(self, embedding: Embedding) -> dict[Destination, float]:
@@ -198,12 +204,12 @@ class Guarantees:
                     times[copy.service.name, stream.source, stream.target] = arrival[index]
         return times
 
-    def _list_cells(self) -> _Cells:
-        cells: _Cells = defaultdict(lambda: defaultdict(dict))
+    def _list_charges(self) -> _Charges:
+        charges: _Charges = defaultdict(lambda: defaultdict(dict))
         for tree, options in enumerate(self._claims):
-            for resource, key in dict.fromkeys(cell for claims in options for cell in claims):
-                cells[resource][key][tree] = [each.get((resource, key), 0.0) for each in options]
-        return dict(cells)
+            for resource, key in dict.fromkeys(charge for claims in options for charge in claims):
+                charges[resource][key][tree] = [each.get((resource, key), 0.0) for each in options]
+        return dict(charges)
 
     def _load(self, index: int) -> _Variable:
         return self._loads.get(index, _Variable(0.0, 0.0, 0.0))
@@ -214,7 +220,7 @@ class Guarantees:
         # By tree: the most that going from one embedding (column) to another (row) can add.
         rises: dict[int, np.ndarray] = {}
         for resource, weight in weights.items():
-            for by_tree in self._cells[resource].values():
+            for by_tree in self._charges[resource].values():
                 claims = [(self._trees[tree], amounts) for tree, amounts in by_tree.items()]
                 mean += weight * _expected_largest(claims)
                 largest += weight * max(map(max, by_tree.values()))
@@ -224,11 +230,11 @@ class Guarantees:
         return _Variable(mean, largest, float(sum(rise.max() ** 2 for rise in rises.values())))
 
     def _cost(self) -> _Variable:
-        catalogue = self._catalogue
-        prices = catalogue.unit_price
-        bills = {catalogue.bill[index] for index in self._cells} - {-1}
-        weights = {index: float(prices[index]) for index in self._cells}
-        return self._sum(weights, float(sum(catalogue.block_price[bill] for bill in bills)))
+        arrays = self._arrays
+        prices = arrays.unit_price
+        bills = {arrays.bill[index] for index in self._charges} - {-1}
+        weights = {index: float(prices[index]) for index in self._charges}
+        return self._sum(weights, float(sum(arrays.block_price[bill] for bill in bills)))
 
     def _latencies(self) -> dict[Destination, _Variable]:
         variables = {}
@@ -238,6 +244,12 @@ class Guarantees:
                 mean = float(np.dot(values, tree.probabilities))
                 variables[stream] = _Variable(mean, max(values), (max(values) - min(values)) ** 2)
         return variables
+
+
+def _is_the_papers(copy: Copy) -> bool:
+    at_the_end = copy.limit == math.inf or not (copy.parent and copy.parent.parent)
+    added = copy.direct, copy.relay, copy.requests is not None, copy.function.crew
+    return copy.is_awaited and at_the_end and not any(added)
 
 
 def _expected_largest(claims: Sequence[tuple[Tree, Sequence[float]]]) -> float:

@@ -5,8 +5,18 @@ Its figures are not available. docs/paper.md lists what had to be assumed.
 
 from collections.abc import Iterator
 
-from idago.network import BANDWIDTH, COMPUTE, MEMORY, Blocks, Link, Network, PerUse, Pool, Supply
-from idago.service import Function, Service, Stream
+from idago.model.network import (
+    BANDWIDTH,
+    COMPUTE,
+    MEMORY,
+    Blocks,
+    Link,
+    Network,
+    PerUse,
+    Pool,
+    Supply,
+)
+from idago.model.service import Function, Service, Stream
 
 __all__ = ["scenario_1a", "scenario_1b", "scenario_2"]
 

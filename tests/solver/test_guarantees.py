@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import idago
+from benchmarks.problems import cpu_pool, decomposed
 from idago import BANDWIDTH, Blocks, Function, Link, Network, PerUse, Service, Stream
 from idago.guarantees import Guarantees
 from idago.scenarios import scenario_1b
-from tests.support.problems import cpu_pool, decomposed
 from tests.support.random_problems import random_problem
 
 

@@ -1,7 +1,20 @@
-"""`python -m idago.fast` compiles the kernels into the cache, so that no solve waits for them."""
+"""`python -m idago.fast` compiles the kernels into the cache, so that no solve waits for them.
 
-from idago import BANDWIDTH, Function, Link, Network, PerUse, Pool, Service, Stream, solve
-from idago.reach import MANY_SITES
+Given a folder, it also copies them there, to be shipped.
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+from idago.fast.engine import solve_fast
+from idago.forest.trees import to_forest
+from idago.forest.windows import MANY_SITES
+from idago.kernels.cache import kernel_folders
+from idago.model.network import BANDWIDTH, Link, Network, PerUse, Pool
+from idago.model.service import Function, Service, Stream
+from idago.problem.budget import Budget
+from idago.problem.problem import prepare
 
 if __name__ == "__main__":
     sites = [str(number) for number in range(MANY_SITES + 1)]
@@ -11,4 +24,7 @@ if __name__ == "__main__":
     streams = [Stream("in", "work", 1), Stream("work", "out", 1)]
     # One service too many, so that the kernels that make room are needed as well.
     services = [Service(name, functions, streams) for name in "abc"]
-    solve(network, services, algorithm="fast", iterations=3)
+    solve_fast(prepare(to_forest(network, services)), Budget(60, iterations=3))
+    for target in sys.argv[1:]:
+        for folder in filter(Path.exists, kernel_folders()):
+            shutil.copytree(folder, Path(target, folder.name), dirs_exist_ok=True)

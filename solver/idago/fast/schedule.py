@@ -8,13 +8,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from idago.run import Run
+from idago.problem.budget import Budget, setup_seconds
 
 SEARCH_RATE = 12e6
-"""Effort a second, on a slow day of the machine in docs/benchmarks.md. So are the next two."""
-BOUND_RATE = 300e6
-SETUP_SECONDS = 0.4, 1e-4, 8e-7
-"""Once, for each copy, and for each copy and site."""
+"""Effort a second, on a slow day of the machine in docs/benchmarks.md. So is the next."""
+BOUND_RATE = 400e6
 
 MOST_ROUNDS = 1200
 """Of the bound, which then gains little more. It first settles within the next."""
@@ -65,11 +63,10 @@ def _search_rate(copies: int) -> float:
     return SEARCH_RATE * min(1.7, max(1.0, math.pow(2000 / max(1, copies), 0.22)))
 
 
-def working_seconds(run: Run, copies: int, sites: int) -> float:
+def working_seconds(budget: Budget, copies: int, sites: int) -> float:
     """What each of two cores has after the set-up."""
-    once, per_copy, per_site = SETUP_SECONDS
-    setup = once + copies * (per_copy + sites * per_site)
-    return max(0.05, 0.88 * run.time_limit - setup) * min(2, run.threads) / 2
+    setup = 0.4 + setup_seconds(copies, sites)
+    return max(0.05, 0.88 * budget.time_limit - setup) * min(2, budget.threads) / 2
 
 
 def make_schedule(

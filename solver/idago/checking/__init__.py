@@ -1,0 +1,1 @@
+"""The verifier and the bill, from the model alone. The engines share none of this arithmetic."""

@@ -1,0 +1,83 @@
+"""A *charge* is one key on one resource. The key's claims hold shares of it that sum to 1."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from idago.fast.layout import Graph, Trees
+from idago.kernels.arrays import Mask
+from idago.kernels.jit import Array
+from idago.kernels.structs import Struct
+from idago.problem.problem import Problem
+
+UNDER_ONE = 1 - 2e-7
+"""Single precision must not round a sum of shares above 1, or the bound would be false."""
+
+
+class Charges(Struct):
+    first: Array
+    """By key."""
+    resource: Array
+    first_share: Array
+    """By claim: its shares follow its key's charges. A negative one is outside its window."""
+    share: Array
+    surcharge: Array
+    """On top of the resource's unit price, for the room that the key wastes in a block."""
+    usage: Array
+    """The load that this round has paid for."""
+    largest: Array
+    """The key's largest claim."""
+
+
+def lay_out_charges(problem: Problem, graph: Graph, trees: Trees, names: Sequence[str]) -> Charges:
+    """A key has a charge on each resource that one of these services' claims may use."""
+    active = set(names)
+    resources, shares, largest = [], [], []
+    first_share = np.zeros(len(trees.claim_key), dtype=np.int64)
+    size = 0
+    for claims in np.split(trees.members, trees.first_member[1:-1]):
+        used, masks = _within_reach(problem, trees, claims, active, graph.packing < 0)
+        even = (UNDER_ONE / masks.sum(axis=0)).astype(np.float32)
+        largest.append(trees.amounts[np.ix_(np.unique(trees.claim_row[claims]), used)].max(axis=0))
+        resources.append(used.astype(np.uint32))
+        shares.append(np.where(masks, even, np.float32(-1)).ravel())
+        first_share[claims] = size + len(used) * np.arange(len(claims))
+        size += masks.size
+    first = np.cumsum([0, *map(len, resources)])
+    surcharge, usage = (np.zeros(first[-1], dtype=np.float32) for _ in range(2))
+    return Charges(
+        first,
+        np.concatenate(resources),
+        first_share,
+        np.concatenate(shares),
+        surcharge,
+        usage,
+        np.concatenate(largest),
+    )
+
+
+def _within_reach(
+    problem: Problem, trees: Trees, claims: Array, active: set[str], adds_up: Mask
+) -> tuple[Array, Mask]:
+    """The resources that any of one key's claims may use, and by claim, which of them it may."""
+    arrays = problem.forest.arrays
+    copies = [problem.forest.copies[index] for index in trees.claim_copy[claims]]
+    windows = [problem.windows[copy.index] for copy in copies]
+    index = copies[0].index
+    if on_arcs := claims[0] in (trees.first_claim[index], trees.feed[index]):
+        masks = np.array([problem.windows[copy.index].arcs(arrays, copy) for copy in copies])
+    else:
+        slots = np.array([window.slots for window in windows])
+        if (relay := copies[0].relay) and claims[0] == trees.relay_pod[index]:
+            slots = np.array([w.sites for w in windows])[:, arrays.slot_site] & np.isfinite(
+                relay.latency
+            )
+        masks = (
+            slots[:, arrays.resource_slot] & (trees.amounts[trees.claim_row[claims]] > 0) & adds_up
+        )
+    masks[[copy.spare or copy.service.name not in active for copy in copies]] = False
+    used = np.flatnonzero(masks.any(axis=0))
+    if on_arcs:
+        # In the order in which a stream would meet them, which takes the fewest sweeps.
+        used = used[np.argsort(windows[0].earliest[arrays.tail[used]], kind="stable")]
+    return used, masks[:, used]

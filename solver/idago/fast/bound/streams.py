@@ -1,0 +1,127 @@
+"""The cheapest ways for one copy's stream, over the arcs that `prices` has listed.
+
+The pulls of one stream's copies share the price of an arc, and so do all relays' pulls of one
+piece of information. In a plan they would share it only on the way to the same reader. Where
+routes are given, the bound comes nearer: a relay's readers share its whole pull as they share the
+last arc of it.
+"""
+
+import numpy as np
+
+from idago.fast.bound.state import COST, FAR, FLOOD, POD, SENDER, SHARE, UNPAID, WHOLE, Scratch
+from idago.fast.layout import Graph
+from idago.kernels.jit import Array, kernel, tiny
+from idago.kernels.paths import arc_into, sweep
+
+_WAITING, _QUEUED, _STACK = range(3)
+
+
+@kernel
+def carry(graph: Graph, scratch: Scratch, layer: int, direct: bool) -> int:
+    """Label each site from the senders. Return the work."""
+    label, senders = scratch.label[layer], scratch.senders[SENDER]
+    for site in range(len(label)):
+        label[site] = senders[site]
+    if not direct:
+        cost = scratch.cost[layer, : scratch.arcs[layer]]
+        return sweep(scratch.tail[layer], scratch.head[layer], cost, label)
+    work = _prepare(scratch, layer)
+    for site in range(len(label)):
+        if senders[site] < FAR:
+            work += _flood(graph, scratch, layer, site, -1, 0)[0]
+    return work
+
+
+@kernel
+def feed_relays(graph: Graph, scratch: Scratch, row: int, direct: bool) -> int:
+    """Make each relay a sender, where that is cheaper than the producer. Return the work."""
+    layer, senders, pods = row + len(scratch.value), scratch.senders[SENDER], scratch.senders[POD]
+    if not direct:
+        # Relays in a row would gain nothing, since their pulls share every arc as it is.
+        work = carry(graph, scratch, layer, False)
+        for site in range(len(senders)):
+            if scratch.label[layer, site] + pods[site] < senders[site]:
+                senders[site] = scratch.label[layer, site] + pods[site]
+                scratch.relay[row, site] = scratch.pod_slot[site]
+        return work
+    work, count = _prepare(scratch, layer), 0
+    waiting, queued = scratch.queue[_WAITING], scratch.queue[_QUEUED]
+    for site in range(len(senders)):
+        queued[site], waiting[count] = senders[site] < FAR, site
+        count += queued[site]
+    while count:
+        # Cheapest first, so that few have to send twice.
+        best = 0
+        for at in range(1, count):
+            best = at if senders[waiting[at]] < senders[waiting[best]] else best
+        site, count = waiting[best], count - 1
+        waiting[best], queued[site] = waiting[count], False
+        more, count = _flood(graph, scratch, layer, site, row, count)
+        work += more + count
+    return work
+
+
+@tiny
+def _prepare(scratch: Scratch, layer: int) -> int:
+    for site in range(scratch.came.shape[1]):
+        scratch.came[layer, site] = site
+    return len(scratch.by_arc) + int(scratch.arcs[layer])
+
+
+@tiny
+def _flood(
+    graph: Graph, scratch: Scratch, layer: int, sender: int, row: int, count: int
+) -> tuple[int, int]:
+    """Follow a sender's shortest paths, to readers, or with a `row`, to that copy's relays.
+
+    It stops at a better sender, whose own paths go on from there in the same way. Return the
+    work, and how many senders wait.
+    """
+    senders, flood, stack = scratch.senders[SENDER], scratch.senders[FLOOD], scratch.queue[_STACK]
+    flood[sender], stack[0], depth, work = senders[sender], sender, 1, 0
+    unpaid = scratch.senders[UNPAID]
+    unpaid[sender] = 0.0
+    last_arc, label = graph.last_arc[sender], scratch.label[layer]
+    while depth:
+        depth -= 1
+        site = stack[depth]
+        end = graph.first_arc[site + 1] if row < 0 else graph.first_dead_end[site]
+        for arc in graph.site_arcs[graph.first_arc[site] : end]:
+            to, value = np.uint32(graph.head[arc]), flood[site] + scratch.by_arc[arc, COST]
+            work += 4
+            if value >= senders[to] or last_arc[to] != arc:
+                continue
+            flood[to], stack[depth] = value, to
+            unpaid[to] = unpaid[site] + scratch.by_arc[arc, WHOLE]
+            value += unpaid[to] * scratch.by_arc[arc, SHARE]
+            depth += 1
+            if row < 0 and value < label[to]:
+                label[to], scratch.came[layer, to] = value, sender
+            elif row >= 0 and value + scratch.senders[POD, to] < senders[to]:
+                senders[to], scratch.came[layer, to] = value + scratch.senders[POD, to], sender
+                scratch.relay[row, to] = scratch.pod_slot[to]
+                count = _enqueue(scratch.queue, int(to), count)
+    return work, count
+
+
+@tiny
+def _enqueue(queue: Array, site: int, count: int) -> int:
+    if queue[_QUEUED, site]:
+        return count
+    queue[_QUEUED, site], queue[_WAITING, count] = True, site
+    return count + 1
+
+
+@tiny
+def last_step(graph: Graph, scratch: Scratch, layer: int, sender: int, site: int) -> int:
+    """Which of the listed arcs leads into a site, or -1. A steered stream's `sender` is -1."""
+    tail, head = scratch.tail[layer], scratch.head[layer]
+    if sender < 0:
+        return arc_into(
+            site, tail, head, scratch.cost[layer, : scratch.arcs[layer]], scratch.label[layer]
+        )
+    before = graph.tail[graph.last_arc[sender, site]]
+    for arc in range(scratch.arcs[layer] if site != sender else 0):
+        if head[arc] == site and tail[arc] == before:
+            return arc
+    return -1

@@ -1,0 +1,57 @@
+"""What rules out the protection of a service, whatever else runs."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from idago.forest.network_arrays import NetworkArrays
+from idago.forest.trees import Copy
+from idago.forest.windows import Reach, Window
+from idago.kernels.arrays import SLACK
+
+
+class WeakSpot(NamedTuple):
+    """Without the site's pools, nothing serves the destination within its limits."""
+
+    site: str
+    destination: str
+
+
+def is_too_large(copies: Sequence[Copy]) -> bool:
+    return any(copy.echo and copy.function.name in copy.service.doubled for copy in copies)
+
+
+def can_double(
+    arrays: NetworkArrays, copies: Sequence[Copy], windows: Mapping[int, Window]
+) -> bool:
+    """A quick test: each function that needs two sites has two."""
+    for copy in (copy for copy in copies if copy.lane and copy.function.site is None):
+        sites = set(arrays.slot_site[windows[copy.index].slots].tolist())
+        assert copy.lane and copy.lane.stream
+        vital = copy.service.vital_sites[copy.lane.stream.target]
+        if len(sites) == 1 and arrays.network.sites[sites.pop()] not in vital:
+            return False
+    return not is_too_large(copies)
+
+
+def weak_spot(arrays: NetworkArrays, copies: Sequence[Copy]) -> WeakSpot | None:
+    """The thorough test, which takes each site away in turn."""
+    service, pools = copies[0].service, len(arrays.network.pools)
+    windows = Reach(arrays).windows(copies)
+    usable = np.any([window.slots[:pools] for window in windows.values()], axis=0)
+    for number in np.unique(arrays.slot_site[:pools][usable]).tolist():
+        site, times = arrays.network.sites[number], _without(arrays, number).earliest(copies)
+        for root in (copy for copy in copies if copy.parent is None):
+            if site in service.vital_sites[root.function.name]:
+                continue
+            there = arrays.site[root.function.site or ""]
+            arrivals = ((times[each.index][1][there], each.limit) for each in root.children)
+            if any(time == np.inf or time > limit + SLACK for time, limit in arrivals):
+                return WeakSpot(site, root.function.name)
+    return None
+
+
+def _without(arrays: NetworkArrays, site: int) -> Reach:
+    left = (arrays.slot_site != site) | (np.arange(len(arrays.slots)) >= len(arrays.network.pools))
+    return Reach(arrays, lambda copy: (copy.allowed & left, copy.delay))

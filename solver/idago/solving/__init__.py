@@ -1,0 +1,1 @@
+"""The entry point: it chooses an engine, verifies the plan, and explains what is left out."""

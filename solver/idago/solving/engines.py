@@ -1,0 +1,110 @@
+"""Which engine takes a problem. Each is imported when first needed, since that takes a second."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
+from functools import partial
+
+from idago.checking.evaluation import room_left
+from idago.forest.embedding import Embedding, to_embedding, to_placements
+from idago.forest.trees import to_packed_forest
+from idago.kernels.cache import kernels_are_compiled
+from idago.kernels.clock import clock
+from idago.model.network import Network
+from idago.problem.budget import Budget
+from idago.problem.problem import Problem, Solution, prepare
+from idago.solving.diagnosis import Diagnosis, Vocabulary
+
+SMALL = 2500
+"""The most yes-or-no choices for which `auto` tries to prove the optimum."""
+PATIENCE = 20_000
+"""The nodes of branch and bound after which it gives that up..."""
+PROVING = 3.0, 0.1
+"""...or the seconds, or the share of the time limit, whichever is more."""
+HEAD_START = 0.8
+"""Seconds within which most small problems are proven, with no need to load the kernels."""
+
+
+def auto(problem: Problem, budget: Budget) -> Solution:
+    if problem.has_more_choices_than(SMALL):
+        return fast(problem, budget)
+    prove = partial(exact, problem, round_first=True, node_limit=PATIENCE)
+    most = 0.7 * budget.remaining
+    if budget.iterations or budget.threads == 1 or not kernels_are_compiled():
+        first = prove(budget.part(most))
+        return first if _settles(first) else _best_of(problem, first, fast(problem, budget))
+    with ThreadPoolExecutor(1) as pool:
+        proof = pool.submit(prove, _for_the_proof(budget, most))
+        if wait([proof], HEAD_START).done and _settles(proof.result()):
+            return proof.result()
+        found = fast(problem, replace(budget.silent(), threads=1))
+        return _best_of(problem, proof.result(), found)
+
+
+def _for_the_proof(budget: Budget, most: float) -> Budget:
+    """Its seconds are those that its thread gets, so that a busy machine proves the same."""
+    seconds = max(PROVING[0], PROVING[1] * budget.time_limit)
+    return replace(
+        budget.part(min(most, 4 * seconds)),
+        is_spent=lambda: time.thread_time() > seconds,
+    )
+
+
+def _settles(solution: Solution) -> bool:
+    return solution.stop in ("optimal", "converged", "interrupted")
+
+
+def _best_of(problem: Problem, proven: Solution, found: Solution) -> Solution:
+    """A tie goes to a proof that has ended, however late. One that has not depends on the clock."""
+    (missing, cost), (fewer, less) = problem.rank(found.embedding), problem.rank(proven.embedding)
+    margin = 1e-9 if _settles(proven) else -1e-9
+    best = proven if (fewer, less) < (missing, cost * (1 + margin) + margin) else found
+    admitted = problem.admitted(best.embedding)
+    alike = [each for each in (proven, found) if problem.admitted(each.embedding) == admitted]
+    stop = proven.stop if _settles(proven) and proven in alike else found.stop
+    impossible = {name for each in alike for name in each.impossible}
+    return Solution(best.embedding, max(each.lower_bound for each in alike), stop, impossible)
+
+
+def exact(
+    problem: Problem, budget: Budget, *, round_first: bool = False, node_limit: int | None = None
+) -> Solution:
+    with clock.held():
+        from idago.program.exact import solve_exactly
+
+    return solve_exactly(problem, budget, round_first=round_first, node_limit=node_limit)
+
+
+def fast(problem: Problem, budget: Budget) -> Solution:
+    with clock.held():
+        from idago.fast.engine import solve_fast
+
+    solution = solve_fast(problem, budget)
+    return _top_up(problem, solution, budget) if problem.missing(solution.embedding) else solution
+
+
+def _top_up(problem: Problem, solution: Solution, budget: Budget) -> Solution:
+    """Give each service that the search could not fit an exact try, in the room that is left."""
+    embedding, bound = dict(solution.embedding), solution.lower_bound
+    extra = replace(budget.silent(), time_limit=max(budget.time_limit, budget.elapsed + 1))
+    diagnosis, rest = _room_left(problem, embedding)
+    for name in problem.missing(embedding):
+        copies = problem.copies[name]
+        if extra.cut_short or diagnosis.crowded(copies):
+            continue
+        alone = prepare(to_packed_forest(rest, [copies[0].service]))
+        found = exact(replace(alone, arrangements=problem.arrangements), extra, node_limit=50)
+        if placement := to_placements(alone.forest, found.embedding).get(name):
+            more = {**embedding, **to_embedding(problem.forest.arrays, copies, placement)}
+            # The room that is left says nothing of how pods pack, or of the relays that run.
+            if problem.holds(more):
+                bound, embedding = bound if embedding else found.lower_bound, more
+                diagnosis, rest = _room_left(problem, embedding)
+    stop = extra.cut_short or ("converged" if solution.stop == "optimal" else solution.stop)
+    return replace(solution, embedding=embedding, lower_bound=bound, stop=stop)
+
+
+def _room_left(problem: Problem, embedding: Embedding) -> tuple[Diagnosis, Network]:
+    plan = problem.evaluate(embedding)
+    rest = room_left(problem.forest.network, plan.usage)
+    return Diagnosis(problem.forest.arrays, plan, Vocabulary()), rest
