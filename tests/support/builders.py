@@ -4,6 +4,15 @@ import itertools
 
 API_VERSION = "idago.io/v1alpha1"
 ZONE = "topology.kubernetes.io/zone"
+UNSCOPED = {
+    "ClusterTopology": "clustertopologies",
+    "RuntimeClass": "runtimeclasses",
+    "PriorityClass": "priorityclasses",
+    "DeviceClass": "deviceclasses",
+    "ResourceSlice": "resourceslices",
+    "PersistentVolume": "persistentvolumes",
+    "MutatingWebhookConfiguration": "mutatingwebhookconfigurations",
+}
 QUICK = {"nodeGracePeriod": "2s", "unschedulableTimeout": "2s", "provisioningTimeout": "2s"}
 
 
@@ -13,7 +22,7 @@ def resource(api_version, kind, name, spec=None, **metadata):
 
 
 def in_namespace(body, namespace):
-    if body["kind"] == "ClusterTopology":
+    if body["kind"] in UNSCOPED:
         return body
     return body | {"metadata": body["metadata"] | {"namespace": namespace}}
 
@@ -84,13 +93,66 @@ def fan_out(name="cast", viewers=("north", "south"), source=None, **more):
     return dag(name, [camera, *screens], [("camera", screen["name"]) for screen in screens], **more)
 
 
-def broadcast(hub=True, bandwidth="1Gbps"):
+def broadcast(hub=True, bandwidth="1Gbps", **more):
     """The studio, a hub, and north and south behind the hub."""
     pools = {"studio": pool(), "hub": pool() if hub else None, "north": pool(), "south": pool()}
     trunk = link("studio", "hub", price=0.1, bandwidth=bandwidth)
-    return topology(pools, [trunk, *(link("hub", town, price=0.1) for town in ("north", "south"))])
+    return topology(
+        pools, [trunk, *(link("hub", town, price=0.1) for town in ("north", "south"))], **more
+    )
 
 
+_BESIDE_NOBODY = {"labelSelector": {"matchLabels": {"app": "nobody"}}, "topologyKey": ZONE}
+NEVER_BOUND = {
+    "affinity": {
+        "podAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": [_BESIDE_NOBODY]}
+    }
+}
+"""For a pod that the scheduler refuses, which no plan foresees."""
 RELAY = {"template": template("100m", 8554, image="example.com/relay:1")}
 TWO = topology({"a": pool(2), "b": pool(1)}, [link("a", "b", price=0.01)])
 """The work is cheaper at b, even with the link."""
+
+
+def shops(count, **more):
+    """A hub with a pool, and shops behind it."""
+    names = [f"shop-{n}" for n in range(count)]
+    body = topology(
+        {"hub": pool(cpu=64)} | dict.fromkeys(names), [link("hub", name) for name in names], **more
+    )
+    for site in body["spec"]["sites"][1:]:
+        site["labels"] = {"role": "shop"}
+    return body
+
+
+def fleet(members=None, per_pod=2, bandwidth="10Mbps"):
+    """A camera for each shop, detectors that members share, and one screen."""
+    group = {"members": members} if members else {"siteLabels": {"role": "shop"}}
+    functions = [
+        {"name": "camera", "forEach": "all"},
+        {
+            "name": "detect",
+            "forEach": "all",
+            "membersPerPod": per_pod,
+            "template": template(port=7000),
+        },
+        {"name": "screen", "site": "hub"},
+    ]
+    streams = [
+        (*ends, {"bandwidth": bandwidth}) for ends in (("camera", "detect"), ("detect", "screen"))
+    ]
+    return dag("app", functions, streams, groups=[{"name": "all", **group}])
+
+
+def guarded(name="app", **more):
+    """A chain whose ends are at the site `end`, and which must survive the loss of any other."""
+    return chain(name, site="end", work={"template": template(port=7000)}, survive="Site", **more)
+
+
+def three_and_an_end(prices=(1, 2, 3), **replanning):
+    pools = {site: pool(price) for site, price in zip("abc", prices, strict=False)}
+    return topology(
+        pools | {"end": None},
+        [link("end", site, price=0.001 * (1 + n)) for n, site in enumerate(pools)],
+        replanning=QUICK | replanning,
+    )

@@ -9,7 +9,7 @@ from unittest import mock
 
 import yaml
 
-from idago_operator.cli import main
+from idago_operator.main import main
 
 
 class Done(NamedTuple):

@@ -11,7 +11,7 @@ import socket
 from collections import Counter
 from contextlib import suppress
 
-from tests.support.processes import Process, in_background
+from hack.processes import Process, in_background
 from tests.support.world import label
 
 
@@ -20,6 +20,8 @@ class LocalPods:
         self._world, self._folder = world, folder
         self._addresses, self._listeners, self._containers = {}, {}, {}
         self._numbers = itertools.count(1)
+        self.lost = set()
+        """The sites whose processes are killed."""
         self.traffic = Counter()
         """Bytes by the site that served them, and the site that pulled them."""
 
@@ -42,8 +44,11 @@ class LocalPods:
         domain = f"{self._world.namespace}.svc"
         hosts = {f"{name}.{domain}": s["spec"]["clusterIP"] for name, s in services.items()}
         running = (pod for pod in self._world.list("pods") if pod["status"]["phase"] == "Running")
-        pods = {pod["metadata"]["name"]: pod for pod in running}
+        pods = {
+            pod["metadata"]["name"]: pod for pod in running if label(pod, "site") not in self.lost
+        }
         for name, pod in pods.items():
+            self._mount(pod)
             for container in pod["spec"]["containers"]:
                 if (name, container["name"]) not in self._containers:
                     self._containers[name, container["name"]] = self._run(name, container, hosts)
@@ -54,17 +59,33 @@ class LocalPods:
                 process.start()
 
     def frames(self, function):
-        """How many frames the function's player has decoded since it last started."""
+        """How many frames the function's player has decoded, over all its runs."""
         (pod,) = self._world.list("pods", function=function)
         player = self._containers[pod["metadata"]["name"], "player"]
-        counts = re.findall(r"frame=(\d+)", player.output())
-        return int(counts[-1]) if counts else 0
+        counts = [0, *map(int, re.findall(r"frame=(\d+)", player.output()))]
+        return sum(
+            now - before if now >= before else now for before, now in itertools.pairwise(counts)
+        )
+
+    def outputs(self):
+        return [process.output() for process in self._containers.values()]
+
+    def _mount(self, pod):
+        """Each file is replaced at once, as a kubelet does it."""
+        (folder := self._folder / pod["metadata"]["name"]).mkdir(exist_ok=True)
+        for volume in (each for each in pod["spec"].get("volumes", []) if "configMap" in each):
+            for name, text in self._world.get("configmaps", volume["configMap"]["name"])[
+                "data"
+            ].items():
+                (folder / "next").write_text(text)
+                (folder / "next").replace(folder / name)
 
     def _run(self, pod, container, hosts):
         unused = f"127.64.{os.getpid() % 250}.{next(self._numbers)}"
         address, variables = self._addresses.setdefault(pod, unused), {}
 
         def expand(text):
+            text = text.replace("/etc/idago", str(self._folder / pod))
             text = re.sub(r"\$\((\w+)\)", lambda match: variables.get(match[1], match[0]), text)
             return re.sub(r"[-a-z0-9]+\.[-a-z0-9]+\.svc", lambda match: hosts[match[0]], text)
 

@@ -5,9 +5,9 @@ import ssl
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
+from hack.kubelet import now
+from hack.processes import in_background, until
 from tests.support.builders import resource
-from tests.support.kubelet import now
-from tests.support.processes import in_background, until
 
 NAME, GROUP = "v1beta1.metrics.k8s.io", "metrics.k8s.io/v1beta1"
 PODS = {"name": "pods", "namespaced": True, "kind": "PodMetrics", "verbs": ["get", "list"]}

@@ -7,13 +7,13 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import urllib3
 
-from tests.support.processes import in_background
+from hack.processes import in_background
 
 
 class Proxy:
     def __init__(self, plane):
         self.refuse = lambda method, path: None
-        """Gives the status to answer with in place of the API server."""
+        """Gives the status to answer with in place of the API server, or that and headers."""
         self.silent_watches = False
         self.flowing = threading.Event()
         """While it is clear, requests hang."""
@@ -27,8 +27,9 @@ class Proxy:
                 proxy.flowing.wait()
                 with suppress(OSError, urllib3.exceptions.HTTPError):
                     if status := proxy.refuse(self.command, self.path):
+                        status, headers = status if isinstance(status, tuple) else (status, {})
                         failure = {"kind": "Status", "code": status, "message": "injected"}
-                        self.answer(status, [json.dumps(failure).encode()])
+                        self.answer(status, [json.dumps(failure).encode()], headers)
                     else:
                         self.pass_on(body or None)
 
@@ -41,9 +42,10 @@ class Proxy:
                 )
                 self.answer(response.status, response.stream())
 
-            def answer(self, status, chunks):
+            def answer(self, status, chunks, headers=None):
                 self.send_response(status)
-                self.send_header("Content-Type", "application/json")
+                for header in ({"Content-Type": "application/json"} | (headers or {})).items():
+                    self.send_header(*header)
                 self.end_headers()
                 for chunk in chunks:
                     if not (proxy.silent_watches and "watch=true" in self.path):

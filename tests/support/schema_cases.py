@@ -103,7 +103,8 @@ REFUSED_BY_THE_OPERATOR = [
     *cases(SERVICE, f"{WORK}.feed", "not-a-source"),
     *cases(SERVICE, "functions.0.site", "z"),
     *cases(SERVICE, "streams.0.to", "nobody"),
-    *cases(SERVICE, "streams.0.maxLatency", "5ms"),
+    *cases(SERVICE, "streams.0.envFormat", "{host}"),
+    *cases(SERVICE, f"{WORK}.forEach", "nobody"),
 ]
 """No schema can express these, so the API server stores them and the Planned condition says why."""
 

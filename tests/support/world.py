@@ -2,12 +2,14 @@
 
 import signal
 from collections import Counter
+from contextlib import suppress
 
+from hack.client import RefusedError, path
+from hack.kubelet import add_node, add_nodes_for, now
+from hack.operator import Operator
+from hack.processes import until
 from tests.support import builders
 from tests.support.builders import QUICK, ZONE, in_namespace, pool, topology
-from tests.support.kubelet import add_node, add_nodes_for
-from tests.support.operator import Operator
-from tests.support.processes import until
 
 FLAGS = "--no-leader-elect", "--resync=1"
 WORKLOADS = "deployments", "statefulsets", "services", "horizontalpodautoscalers", "endpointslices"
@@ -45,10 +47,12 @@ class World:
             operator.stop()
         self.kubelet.observers.clear()
         self.kubelet.hold()
+        self.client.delete("mutatingwebhookconfigurations")
         for namespace in self._namespaces:
-            for resource in "servicedags", "deployments", "statefulsets", "pods":
+            for resource in "servicedags", "deployments", "statefulsets", "daemonsets", "pods":
                 self.client.delete(resource, namespace)
-        self.client.delete("clustertopologies")
+        for resource in builders.UNSCOPED.values():
+            self.client.delete(resource)
         self.client.delete("nodes")
 
     # Doing.
@@ -73,6 +77,41 @@ class World:
 
     def add_node(self, name, site, cpu=4, taints=(), **labels):
         add_node(self.client, name, {ZONE: site, **labels}, {"cpu": cpu}, taints)
+
+    def cordon(self, node, closed=True):
+        self.client.patch("nodes", None, node, {"spec": {"unschedulable": closed}})
+
+    def drain(self, node):
+        self.cordon(node)
+        for pod in self.pods():
+            if pod["spec"].get("nodeName") == node:
+                with suppress(RefusedError):
+                    self.client.delete("pods", self.namespace, pod["metadata"]["name"])
+
+    def set_pods_ready(self, site, ready):
+        """As the node lifecycle controller does to the pods of a Node that has gone silent."""
+        self.kubelet.hold(starting=lambda pod: not ready and label(pod, "site") == site)
+        condition = {"type": "Ready", "status": str(ready), "lastTransitionTime": now()}
+        for pod in (pod for pod in self.pods() if label(pod, "site") == site):
+            others = [each for each in pod["status"]["conditions"] if each["type"] != "Ready"]
+            change = {"status": {"conditions": [*others, condition]}}
+            self.client.patch("pods", self.namespace, f"{pod['metadata']['name']}/status", change)
+
+    def evict(self, pod):
+        """Return whether its disruption budget allowed it."""
+        name = pod["metadata"]["name"]
+        body = builders.resource("policy/v1", "Eviction", name)
+        try:
+            self.client.call("POST", path("pods", self.namespace, f"{name}/eviction"), body)
+        except RefusedError as error:
+            assert "disruption budget" in str(error)
+            return False
+        return True
+
+    def quota(self, cpu):
+        hard = {"requests.cpu": str(cpu)}
+        self.apply(builders.resource("v1", "ResourceQuota", "quota", {"hard": hard}))
+        until(lambda: self.get("resourcequotas", "quota").get("status", {}).get("hard") == hard)
 
     # Looking.
 
@@ -108,6 +147,17 @@ class World:
         pods = self.pods(service, function)
         return Counter(p["spec"]["nodeName"] for p in pods if p["status"]["phase"] == "Running")
 
+    def served_from(self, function):
+        """For each of its inputs: the sites of the ready endpoints."""
+        sites = {pod["metadata"]["name"]: label(pod, "site") for pod in self.list("pods")}
+        inputs = [s["metadata"]["name"] for s in self.list("services", function=function)]
+        ready = {name: set() for name in inputs if "-from-" in name}
+        for each in self.list("endpointslices"):
+            for end in (e for e in each["endpoints"] or () if e["conditions"]["ready"]):
+                name = each["metadata"]["labels"]["kubernetes.io/service-name"]
+                ready.get(name, set()).add(sites.get(end["targetRef"]["name"]))
+        return list(ready.values())
+
     def events(self, reason):
         return [event["message"] for event in self.list("events") if event["reason"] == reason]
 
@@ -136,10 +186,12 @@ class World:
             self.condition(name, "Ready", namespace=namespace)
 
     def arrives(self, site, service="app", function="work"):
-        until(
-            lambda: self.sites(service, function) == [site],
-            lambda: f"{service} at {site}: {self.status(service)}",
-        )
+        def is_only_there():
+            # Pods outlive their Deployment until the garbage collector comes by.
+            of_pods = {label(pod, "site") for pod in self.pods(service, function)}
+            return self.sites(service, function) == [site] and of_pods <= {site}
+
+        until(is_only_there, lambda: f"{service} at {site}: {self.status(service)}")
         self.condition(service, "Ready")
 
     def at_rest(self):

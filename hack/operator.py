@@ -10,16 +10,16 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.control_plane import HOME
-from tests.support.paths import IDAGO
-from tests.support.processes import Process, free_ports, until
+from hack.control_plane import HOME
+from hack.paths import IDAGO
+from hack.processes import Process, free_ports, until
 
 _NUMBERS = itertools.count(1)
 
 
 def altered_idago(folder, *lines):
     """A program that runs these lines of Python, and then the command line."""
-    start = "from idago_operator.cli import main", 'if __name__ == "__main__": main()'
+    start = "from idago_operator.main import main", 'if __name__ == "__main__": main()'
     (program := folder / "idago").write_text("\n".join([f"#!{sys.executable}", *lines, *start]))
     program.chmod(0o755)
     return program
@@ -27,7 +27,16 @@ def altered_idago(folder, *lines):
 
 class Operator(Process):
     def __init__(
-        self, plane, *flags, url=None, program=IDAGO, environment=None, ports=None, kubeconfigs=()
+        self,
+        plane,
+        *flags,
+        url=None,
+        program=IDAGO,
+        environment=None,
+        ports=None,
+        kubeconfigs=(),
+        cluster=None,
+        kubeconfig=None,
     ):
         """Give `ports` if the flags name them. `kubeconfigs` are listed after its own."""
         self.metrics_port, self.health_port = ports or free_ports(2)
@@ -35,7 +44,7 @@ class Operator(Process):
         if not ports:
             flags += f"--metrics-port={self.metrics_port}", f"--health-port={self.health_port}"
         variables = os.environ | {"POD_NAMESPACE": HOME} if environment is None else environment
-        own = str(plane.write_kubeconfig(name, plane.token, url))
+        own = str(kubeconfig or plane.write_kubeconfig(name, plane.token, url, cluster))
         variables = variables | {"KUBECONFIG": os.pathsep.join([own, *kubeconfigs])}
         super().__init__([program, "operator", *flags], plane.folder / f"{name}.log", env=variables)
 

@@ -6,13 +6,22 @@ from urllib.parse import urlencode
 import urllib3
 
 GROUPS = {
-    "apps/v1": ["deployments", "statefulsets", "replicasets"],
+    "apps/v1": ["deployments", "statefulsets", "replicasets", "daemonsets"],
     "autoscaling/v2": ["horizontalpodautoscalers"],
     "coordination.k8s.io/v1": ["leases"],
     "discovery.k8s.io/v1": ["endpointslices"],
     "idago.io/v1alpha1": ["servicedags", "clustertopologies"],
+    "keda.sh/v1alpha1": ["scaledobjects"],
+    "node.k8s.io/v1": ["runtimeclasses"],
+    "policy/v1": ["poddisruptionbudgets"],
+    "resource.k8s.io/v1": ["deviceclasses", "resourceslices", "resourceclaimtemplates"],
+    "scheduling.k8s.io/v1": ["priorityclasses"],
+    "admissionregistration.k8s.io/v1": ["mutatingwebhookconfigurations"],
     "apiextensions.k8s.io/v1": ["customresourcedefinitions"],
     "apiregistration.k8s.io/v1": ["apiservices"],
+    "cluster.karmada.io/v1alpha1": ["clusters"],
+    "networking.karmada.io/v1alpha1": ["multiclusterservices"],
+    "policy.karmada.io/v1alpha1": ["propagationpolicies"],
 }
 
 
@@ -23,7 +32,8 @@ class RefusedError(Exception):
 
 
 def plural(kind):
-    return kind.lower()[:-1] + "ies" if kind.endswith("y") else kind.lower() + "s"
+    name = kind.lower()
+    return name[:-1] + "ies" if name.endswith("y") else name + "e" * name.endswith("s") + "s"
 
 
 def path(resource, namespace=None, name=None):
@@ -34,13 +44,13 @@ def path(resource, namespace=None, name=None):
 
 class Client:
     def __init__(self, url, certificate, token):
-        self.url, self._token = url, token
+        self.url, self.token = url, token
         self._pool = urllib3.PoolManager(
             ca_certs=str(certificate), maxsize=16, retries=False, timeout=60
         )
 
     def open(self, method, where, body=None, content_type="application/json", **query):
-        headers = {"Authorization": f"Bearer {self._token}", "Content-Type": content_type}
+        headers = {"Authorization": f"Bearer {self.token}", "Content-Type": content_type}
         data = None if body is None else json.dumps(body, ensure_ascii=False).encode()
         url = f"{self.url}{where}?{urlencode(query)}"
         return self._pool.urlopen(method, url, body=data, headers=headers, preload_content=False)

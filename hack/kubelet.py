@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 
 import urllib3
 
+from hack.client import RefusedError, path
+from hack.processes import in_background
 from idago_operator.api.validation import read_topology
-from tests.support.client import RefusedError, path
-from tests.support.processes import in_background
 
 
 def now():
@@ -18,7 +18,7 @@ def now():
 
 
 def add_node(client, name, labels, allocatable, taints=()):
-    resources = {name: str(amount) for name, amount in (allocatable | {"pods": 500}).items()}
+    resources = {name: str(amount) for name, amount in ({"pods": 500} | allocatable).items()}
     status = {
         "capacity": resources,
         "allocatable": resources,
@@ -38,10 +38,12 @@ def set_ready(client, name, ready):
     client.patch("nodes", None, name, {"spec": {"taints": taints}})
 
 
-def add_nodes_for(client, topology):
+def add_nodes_for(client, topology, cluster=None):
     """A Node for each block of a pool, or one that is the whole pool."""
     spec, _ = read_topology(topology["spec"])
     for (site, name), pool in spec.pool.items():
+        if spec.site[site].cluster != cluster:
+            continue
         size, count = (pool.block.size, pool.block.max) if pool.block else (pool.capacity, 1)
         taints = [
             {"key": t.key, "value": t.value or "", "effect": t.effect or "NoSchedule"}
@@ -52,9 +54,9 @@ def add_nodes_for(client, topology):
 
 
 class Kubelet:
-    def __init__(self, client):
+    def __init__(self, client, network):
         self._client, self._stopped = client, threading.Event()
-        self._addresses = itertools.cycle(f"192.0.2.{n}" for n in range(1, 255))
+        self._addresses = itertools.cycle(f"{network}.{n}" for n in range(1, 255))
         self._holds = self._lingers = lambda pod: False
         self.observers = []
         """Each is called with every change to a pod, in order."""

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[1]
 CHART = ROOT / "charts" / "idago"
 EXAMPLES = ROOT / "examples"
 DATA = ROOT / "benchmarks" / "data"

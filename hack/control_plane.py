@@ -5,18 +5,17 @@ import os
 import secrets
 import subprocess
 from collections import namedtuple
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import urllib3
 
-from tests.support import programs
-from tests.support.builders import resource
-from tests.support.certificate import make_certificate
-from tests.support.client import Client, RefusedError
-from tests.support.kubelet import Kubelet
-from tests.support.paths import CHART, IDAGO
-from tests.support.processes import Process, free_ports, until
+from hack import programs
+from hack.certificate import make_certificate
+from hack.client import Client, RefusedError
+from hack.kubelet import Kubelet
+from hack.paths import CHART, IDAGO
+from hack.processes import Process, free_ports, until
 
 HOME = "idago-system"
 ACCOUNT = f"system:serviceaccount:{HOME}:idago"
@@ -27,8 +26,11 @@ Write = namedtuple("Write", "verb resource namespace name")
 
 
 class ControlPlane:
-    def __init__(self, folder):
-        self.folder, self.programs = folder, programs.build()
+    account = ACCOUNT
+    """The operator's, whose requests are logged."""
+
+    def __init__(self, folder, network="192.0.2"):
+        self.folder, self.programs, self._network = folder, programs.build(), network
         self._processes, self.kubelet = {}, None
         self._audit, self._audit_offset = [], 0
 
@@ -54,13 +56,15 @@ class ControlPlane:
         self.client = Client(f"https://127.0.0.1:{port}", self.certificate, token)
         self.kubeconfig = self.write_kubeconfig("admin", token)
         (folder / "tokens.csv").write_text(f"{token},admin,admin,system:masters\n")
-        etcd, peer = f"http://127.0.0.1:{etcd}", f"http://127.0.0.1:{peer}"
-        self._start_etcd(etcd, peer)
-        self._start_api_server(etcd, port)
+        self._etcd = f"http://127.0.0.1:{etcd}"
+        self._start_etcd(self._etcd, f"http://127.0.0.1:{peer}")
+        self._start_api_server(port)
+        self._equip()
+
+    def _equip(self):
         # The garbage collector would notice CRDs that came after it only 30 s later.
         self._install_chart()
         self._start_controllers()
-        self.kubelet = Kubelet(self.client)
         self.token = self.kubectl("create", "token", "idago", "-n", HOME, "--duration=720h").strip()
 
     def _start_etcd(self, etcd, peer):
@@ -75,14 +79,14 @@ class ControlPlane:
             f"--initial-cluster=default={peer}",
         )
 
-    def _start_api_server(self, etcd, port):
+    def _start_api_server(self, port, *flags):
         folder = self.folder
-        rules = [{"level": "Metadata", "users": [ACCOUNT], "omitStages": ["RequestReceived"]}]
+        rules = [{"level": "Metadata", "users": [self.account], "omitStages": ["RequestReceived"]}]
         policy = {"apiVersion": "audit.k8s.io/v1", "kind": "Policy", "rules": rules}
         (folder / "audit.json").write_text(json.dumps(policy))
         self._launch(
             "kube-apiserver",
-            f"--etcd-servers={etcd}",
+            f"--etcd-servers={self._etcd}",
             "--bind-address=127.0.0.1",
             "--advertise-address=127.0.0.1",
             f"--secure-port={port}",
@@ -99,12 +103,14 @@ class ControlPlane:
             f"--audit-policy-file={folder}/audit.json",
             f"--audit-log-path={folder}/audit.log",
             "--audit-log-maxsize=0",
+            *flags,
         )
         until(self._is_ready, "the API server")
 
     def _install_chart(self):
         labels = {"pod-security.kubernetes.io/enforce": "restricted"}
-        self.client.apply(resource("v1", "Namespace", HOME, labels=labels))
+        metadata = {"name": HOME, "labels": labels}
+        self.client.apply({"apiVersion": "v1", "kind": "Namespace", "metadata": metadata})
         self.helm("install", *INSTALL)
         self.kubectl("wait", "--for=condition=Established", "crd", "--all")
 
@@ -121,10 +127,11 @@ class ControlPlane:
         )
         self._launch("kube-scheduler", *common)
         until(lambda: self.client.get("serviceaccounts", "default", "default"), "the controllers")
+        self.kubelet = Kubelet(self.client, self._network)
 
-    def _launch(self, program, *flags):
+    def _launch(self, program, *flags, among=None):
         log = self.folder / f"{program}.log"
-        self._processes[program] = Process([self.programs / program, *flags], log)
+        self._processes[program] = Process([(among or self.programs) / program, *flags], log)
 
     def _is_ready(self):
         for name, process in self._processes.items():
@@ -132,18 +139,22 @@ class ControlPlane:
         with suppress(urllib3.exceptions.HTTPError, RefusedError):
             return self.client.open("GET", "/readyz").read() == b"ok"
 
-    def restart_api_server(self, meanwhile):
-        self._processes["kube-apiserver"].stop()
-        meanwhile()
-        self._processes["kube-apiserver"].start()
-        until(self._is_ready, "the API server")
+    @contextmanager
+    def without(self, program="kube-apiserver"):
+        """It is killed, and afterwards started again."""
+        self._processes[program].stop()
+        try:
+            yield
+        finally:
+            self._processes[program].start()
+            until(self._is_ready, "the API server")
 
-    def write_kubeconfig(self, name, token, url=None):
+    def write_kubeconfig(self, name, token, url=None, more=None):
         cluster = {"server": url or self.client.url, "certificate-authority": str(self.certificate)}
         settings = {
             "apiVersion": "v1",
             "kind": "Config",
-            "clusters": [{"name": "local", "cluster": cluster}],
+            "clusters": [{"name": "local", "cluster": cluster | (more or {})}],
             "users": [{"name": name, "user": {"token": token}}],
             "contexts": [{"name": "local", "context": {"cluster": "local", "user": name}}],
             "current-context": "local",
@@ -171,7 +182,8 @@ class ControlPlane:
     def writes(self, *resources):
         """The operator's writes so far, in order, but for its Lease."""
         changes = (e for e in self.audit() if e["verb"] in ("create", "update", "patch", "delete"))
-        writes = (Write(e["verb"], *map(e["objectRef"].get, Write._fields[1:])) for e in changes)
+        real = (e for e in changes if "dryRun=All" not in e["requestURI"])
+        writes = (Write(e["verb"], *map(e["objectRef"].get, Write._fields[1:])) for e in real)
         if resources:
             return [write for write in writes if write.resource in resources]
         return [write for write in writes if write.resource != "leases"]

@@ -1,0 +1,1 @@
+"""The local control plane, for the demo, the tests and the benchmarks."""
