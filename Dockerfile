@@ -13,17 +13,19 @@ COPY requirements.txt .
 RUN python3 -m venv /opt/idago \
     && pip install --no-cache-dir --no-deps -r requirements.txt
 COPY pyproject.toml README.md LICENSE ./
+COPY hack/build_hook.py hack/
 COPY solver solver
 COPY operator operator
 # Hash-checked bytecode and cached kernels stay valid if a builder resets the files' times.
-RUN pip install --no-cache-dir --no-deps . \
+# The kernels are compiled after the install, with the pinned numba.
+RUN IDAGO_SKIP_KERNELS=1 pip install --no-cache-dir --no-deps . \
     && python3 -m compileall -qf -j0 --invalidation-mode unchecked-hash /opt/idago/lib \
     && python3 -m idago.fast \
     && chmod -R a+rX /opt/idago
 
 FROM base
 COPY --from=build /opt/idago /opt/idago
-# Any UID will do. Only /tmp is written to.
+# Any UID will do. Only /tmp may be written to.
 ENV HOME=/tmp POD_ID=idago
 USER 65532:65532
 ENTRYPOINT ["idago"]

@@ -56,7 +56,8 @@ def rows(schema, prefix, *, detailed):
         default = field.get("default", {})
         shown = "required" if required else "" if default == {} else f"`{json.dumps(default)}`"
         limit = bounds(field) if detailed else ""
-        yield f"| `{prefix}{name}` | {kind(field)}{limit} | {shown} | {field['description']} |"
+        meaning = " ".join(field["description"].split())
+        yield f"| `{prefix}{name}` | {kind(field)}{limit} | {shown} | {meaning} |"
         inner = field.get("items", field)
         # A recommendation has the fields of the status around it.
         if "x-kubernetes-preserve-unknown-fields" not in inner and name != "recommendation":

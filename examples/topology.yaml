@@ -5,6 +5,7 @@ apiVersion: idago.io/v1alpha1
 kind: ClusterTopology
 metadata: {name: default}
 spec:
+  routing: ShortestPath
   sites:
     - name: core
       pools: &cloud

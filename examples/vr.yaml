@@ -15,6 +15,7 @@ spec:
           containers:
             - name: cache
               image: example.com/vr/cache:1
+              args: [--origin=$(IDAGO_INPUT_STORE)]
               ports: [{containerPort: 7000}]
               resources: {requests: {cpu: 100m, memory: 2800M}}
     - name: tracking

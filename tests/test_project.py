@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 import yaml
 
+from hack.paths import ROOT
 from idago_operator.controller.gauges import PLAN_GAUGES
 from tests.support.needs import needs
-from tests.support.paths import ROOT
 
 
 def test_generated_files_have_not_drifted():

@@ -17,9 +17,39 @@ solver:
   # The solver uses two at most.
   threads: 2
 
+# To plan across the members of a Karmada hub: see docs/clusters.md. The chart then installs no CRDs
+# and no roles here, since those belong on the hub.
+karmada:
+  # A Secret in the release's namespace, and the key in it that holds the hub's kubeconfig.
+  kubeconfigSecret: ""
+  kubeconfigKey: kubeconfig
+
+# Where the operator measures services and links. With no url, it measures nothing.
+prometheus:
+  url: ""
+  # How far back each figure reaches, and how often it is renewed.
+  window: 7d
+  every: 15m
+  # Seconds for one query.
+  timeout: 60
+  # For basic auth.
+  user: ""
+  # A Secret in the release's namespace, and the keys in it that hold each of these.
+  secret:
+    name: ""
+    tokenKey: ""
+    passwordKey: ""
+    caKey: ""
+    # `Name: value`, one a line.
+    headersKey: ""
+  # Headers that are no secret, such as X-Scope-OrgID.
+  headers: {}
+  # In place of idago's own, by name: see docs/measuring.md.
+  queries: {}
+
 # text, or json for one object a line.
 logFormat: json
-# The longest time between passes, in seconds. Other pods' requests are noticed this often.
+# Seconds between checks of the watches against the API server. Other pods' requests count by then.
 resync: 30
 # Where the metrics and health ports listen. Use "::" on an IPv6 cluster.
 bindAddress: 0.0.0.0

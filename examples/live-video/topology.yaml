@@ -4,6 +4,7 @@ apiVersion: idago.io/v1alpha1
 kind: ClusterTopology
 metadata: {name: broadcast}
 spec:
+  routing: ShortestPath
   sites:
     - name: studio
       pools: [{name: general, capacity: {cpu: 8, memory: 16Gi}, prices: {cpu: 0.03}}]

@@ -27,3 +27,26 @@ class ApiError(Exception):
     def general(self) -> bool:
         """Other requests would fail too. A 500 may be about one object: a typo, or a webhook."""
         return self.passing and self.status != 500
+
+
+class MetricsError(Exception):
+    """Prometheus could not be asked. The message holds no credential."""
+
+
+_NO_MEMORY = (
+    # A library that is being loaded, or a thread that is being started, has its own words.
+    "can't start new thread",
+    "failed to map segment",
+    "cannot map zero-fill",
+    "bad_alloc",
+    "annot allocate memory",
+    # Python 3.11 raises no MemoryError when it finds no room for a call's frame.
+    "returned NULL without setting an exception",
+    "error return without exception set",
+)
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    said = any(words in str(error) for words in _NO_MEMORY)
+    cause = error.__cause__ or error.__context__
+    return isinstance(error, MemoryError) or said or bool(cause and is_out_of_memory(cause))

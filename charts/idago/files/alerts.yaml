@@ -7,6 +7,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "ServiceDAG {{ $labels.dag_namespace }}/{{ $labels.dag }} is not admitted. Its Planned condition says why."
+      - alert: IdagoServiceUnprotected
+        expr: max by (dag_namespace, dag) (idago_service_protected) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "ServiceDAG {{ $labels.dag_namespace }}/{{ $labels.dag }} would not survive the loss of a site. Its Protected condition says why."
+      - alert: IdagoFiguresDrifted
+        expr: max by (topology, dag_namespace, dag) (idago_drifted) == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ if $labels.dag }}ServiceDAG {{ $labels.dag_namespace }}/{{ $labels.dag }}{{ else }}ClusterTopology {{ $labels.topology }}{{ end }} is planned with figures that are far from the measured ones. Its AsMeasured condition names them."
       - alert: IdagoResourceNearlyFull
         expr: max by (topology, kind, site, pool, from, to, resource) (idago_load / (idago_capacity > 0)) > 0.9
         for: 30m

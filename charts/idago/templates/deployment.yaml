@@ -11,9 +11,14 @@ spec:
     metadata:
       labels:
         {{- include "idago.labels" . | nindent 8 }}
-      annotations: {{ toJson .Values.podAnnotations }}
+      {{- $annotations := deepCopy .Values.podAnnotations }}
+      {{- with .Values.prometheus.queries }}
+      {{- $_ := set $annotations "idago.io/queries" (toJson .) }}
+      {{- end }}
+      annotations: {{ toJson $annotations }}
     spec:
       serviceAccountName: {{ include "idago.name" . }}
+      automountServiceAccountToken: {{ not .Values.karmada.kubeconfigSecret }}
       priorityClassName: {{ .Values.priorityClassName | quote }}
       nodeSelector: {{ toJson .Values.nodeSelector }}
       tolerations: {{ toJson .Values.tolerations }}
@@ -52,7 +57,34 @@ spec:
             - --threads={{ .Values.solver.threads }}
             - --resync={{ .Values.resync }}
             - --log-format={{ .Values.logFormat }}
+            {{- if .Values.karmada.kubeconfigSecret }}
+            # On the hub, where files/hub.yaml gives the right to this one.
+            - --lease-namespace=idago-system
+            {{- else }}
             - --lease-name={{ include "idago.name" . }}
+            {{- end }}
+            {{- with .Values.prometheus }}
+            {{- if .url }}
+            - {{ printf "--prometheus=%s" .url | replace "$" "$$" | quote }}
+            - {{ printf "--window=%s" .window | quote }}
+            - {{ printf "--measure-every=%s" .every | quote }}
+            - --prometheus-timeout={{ .timeout }}
+            {{- with .user }}
+            - {{ printf "--prometheus-user=%s" . | replace "$" "$$" | quote }}
+            {{- end }}
+            {{- range $name, $value := .headers }}
+            - {{ printf "--prometheus-header=%s: %s" $name $value | replace "$" "$$" | quote }}
+            {{- end }}
+            {{- range $part := list "token" "password" "ca" "headers" }}
+            {{- with get $.Values.prometheus.secret (printf "%sKey" $part) }}
+            - {{ printf "--prometheus-%s-file=/etc/idago/prometheus/%s" $part . | quote }}
+            {{- end }}
+            {{- end }}
+            {{- if .queries }}
+            - --queries=/etc/idago/queries/queries.json
+            {{- end }}
+            {{- end }}
+            {{- end }}
             {{- range .Values.extraArgs }}
             - {{ quote . }}
             {{- end }}
@@ -64,6 +96,9 @@ spec:
               valueFrom: {fieldRef: {fieldPath: metadata.name}}
             # OpenBLAS starts a thread for each of the Node's cores, whatever the quota.
             - {name: OPENBLAS_NUM_THREADS, value: "1"}
+            {{- if .Values.karmada.kubeconfigSecret }}
+            - {name: KUBECONFIG, value: /etc/idago/hub/kubeconfig}
+            {{- end }}
           ports:
             - {name: metrics, containerPort: {{ .Values.ports.metrics }}}
             - {name: health, containerPort: {{ .Values.ports.health }}}
@@ -84,6 +119,32 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: tmp, mountPath: /tmp}
+            {{- if .Values.karmada.kubeconfigSecret }}
+            - {name: hub, mountPath: /etc/idago/hub, readOnly: true}
+            {{- end }}
+            {{- if .Values.prometheus.secret.name }}
+            - {name: prometheus, mountPath: /etc/idago/prometheus, readOnly: true}
+            {{- end }}
+            {{- if .Values.prometheus.queries }}
+            - {name: queries, mountPath: /etc/idago/queries, readOnly: true}
+            {{- end }}
       volumes:
         - name: tmp
           emptyDir: {sizeLimit: 256Mi}
+        {{- with .Values.karmada.kubeconfigSecret }}
+        - name: hub
+          secret:
+            secretName: {{ quote . }}
+            items: [{key: {{ quote $.Values.karmada.kubeconfigKey }}, path: kubeconfig}]
+        {{- end }}
+        {{- with .Values.prometheus.secret.name }}
+        - name: prometheus
+          secret: {secretName: {{ quote . }}}
+        {{- end }}
+        {{- if .Values.prometheus.queries }}
+        # From the pod's own annotation, so that a change of the queries restarts it.
+        - name: queries
+          downwardAPI:
+            items:
+              - {path: queries.json, fieldRef: {fieldPath: "metadata.annotations['idago.io/queries']"}}
+        {{- end }}

@@ -1,4 +1,4 @@
-{{- if .Values.rbac.aggregate }}
+{{- if and .Values.rbac.aggregate (not .Values.karmada.kubeconfigSecret) }}
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:

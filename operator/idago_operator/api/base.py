@@ -20,12 +20,17 @@ OPEN_OBJECT: Json = {"type": "object", "x-kubernetes-preserve-unknown-fields": T
 DNS_LABEL = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"
 DNS_NAME = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$"
 LABEL_VALUE = r"^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$"
-ADDRESS = r"^([A-Za-z0-9]([-A-Za-z0-9.]*[A-Za-z0-9])?|\[[0-9A-Fa-f:.]+\]):[0-9]{1,5}$"
+ADDRESS = (
+    r"^((tcp|udp|sctp)://)?([A-Za-z0-9]([-A-Za-z0-9.]*[A-Za-z0-9])?|\[[0-9A-Fa-f:.]+\]):[0-9]{1,5}$"
+)
 
 DnsLabel = Annotated[str, StringConstraints(pattern=DNS_LABEL, max_length=63)]
 DnsName = Annotated[str, StringConstraints(pattern=DNS_NAME, max_length=253)]
 Name = Annotated[str, StringConstraints(pattern=LABEL_VALUE, max_length=63)]
 Text = Annotated[str, StringConstraints(max_length=317)]
+Time = Annotated[
+    str, StringConstraints(max_length=40), Field(json_schema_extra={"format": "date-time"})
+]
 Flag = Annotated[bool, Field(strict=True)]
 Resources = Annotated[dict[str, Quantity], Field(max_length=32)]
 

@@ -28,14 +28,24 @@ def faults_in_context(
     for index, function in enumerate(spec.functions):
         at = "spec", "functions", index
         yield from _place_faults(at, function, topology)
+        if function.workload_ref and topology.clusters:
+            fault = "a workload that something else deploys cannot be moved between clusters"
+            yield Fault((*at, "workloadRef"), f"{fault}; give its pod as a template")
         if function.name in pod_specs:
             yield from _replica_faults(at, function, pod_specs[function.name])
             yield from _autoscaling_faults(at, function, pod_specs[function.name])
     for index, stream in enumerate(spec.streams):
         pod_spec = pod_specs.get(stream.source)
-        if stream.port and pod_spec and not pods.find_port(pod_spec, stream.port):
-            names = (port["name"] for port in pods.ports(pod_spec) if "name" in port)
-            yield Fault(("spec", "streams", index, "port"), unknown("port", stream.port, names))
+        named = [
+            port["name"] for port in (pods.ports(pod_spec) if pod_spec else ()) if "name" in port
+        ]
+        if stream.port and pod_spec and stream.port not in named:
+            yield Fault(("spec", "streams", index, "port"), unknown("port", stream.port, named))
+        for position, name in enumerate(stream.ports):
+            if name not in named:
+                yield Fault(
+                    ("spec", "streams", index, "ports", position), unknown("port", name, named)
+                )
 
 
 def _place_faults(at: Path, function: Function, topology: TopologySpec) -> Iterator[Fault]:
@@ -61,7 +71,11 @@ def _replica_faults(at: Path, function: Function, pod_spec: Json) -> Iterator[Fa
 
 
 def _autoscaling_faults(at: Path, function: Function, pod_spec: Json) -> Iterator[Fault]:
-    if function.autoscaling is None or function.autoscaling.metrics:
+    if (
+        function.autoscaling is None
+        or function.autoscaling.metrics
+        or function.autoscaling.triggers
+    ):
         return
     if "cpu" in pod_spec.get("resources", {}).get("requests", {}):
         return

@@ -2,16 +2,18 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from idago_operator.api import names, pods
 from idago_operator.api.base import Json
 from idago_operator.api.faults import Fault, Path, unknown
+from idago_operator.api.protection import single_points
 from idago_operator.api.service import Function, ServiceSpec
 from idago_operator.api.topology import TopologySpec
 from idago_operator.api.validation import relays_of
 
 _REFERENCE = re.compile(r"(?<!\$)\$\((IDAGO_(?:INPUT|HOST|PORT)\w*)\)")
+_MENTION = re.compile("IDAGO_(INPUT|HOST|PORT)")
 
 
 def topology_doubts(spec: TopologySpec) -> Iterator[Fault]:
@@ -20,23 +22,54 @@ def topology_doubts(spec: TopologySpec) -> Iterator[Fault]:
     blocks = [pool.block for pool in spec.pool.values()] + [link.block for link in spec.links]
     if not any(prices) and not any(block.price for block in blocks if block):
         yield Fault(("spec",), "every price is 0, so any plan is optimal; fill in the prices")
+    if len(set(spec.clusters.values())) > 1 and not spec.cross_cluster:
+        fault = "an input from another cluster will have no endpoints"
+        yield Fault(("spec",), f"{fault}; set crossCluster.via")
 
 
 def service_doubts(spec: ServiceSpec, steered: Mapping[str, Json]) -> Iterator[Fault]:
     """`steered` has the pod specs of the functions' workloads, as far as they are known."""
     for index, function in enumerate(spec.functions):
         if function.template:
-            producers = (spec.function[s.source] for s in spec.streams if s.target == function.name)
-            inputs = {each.name: _can_be_reached(each, steered) for each in producers}
-            yield from _unset(("spec", "functions", index), function.template, inputs)
-    for at, relay in relays_of(spec):
-        yield from _unset(at, relay.template, {"": True})
+            at, streams = ("spec", "functions", index), spec.inputs[function.name]
+            inputs = {
+                s.source: _can_be_reached(spec, spec.function[s.source], steered) for s in streams
+            }
+            more = [names.port_variable(s.source, port) for s in streams for port in s.ports]
+            yield from _unset(at, function.template, inputs, [*more, "IDAGO_INPUTS"])
+            told = any(stream.env for stream in streams) or _MENTION.search(
+                json.dumps(function.template)
+            )
+            if any(inputs.values()) and not told:
+                cure = (
+                    "name the variable that it reads in the stream's env, or use $(IDAGO_INPUT_...)"
+                )
+                fault = "it uses none of its inputs' variables, so the planned traffic may not flow"
+                yield Fault((*at, "template"), f"{fault}; {cure}")
+    for index, function in enumerate(spec.functions):
+        if function.name in single_points(spec):
+            fault = f"{function.name} is pinned in a pool, so it is a single point of failure"
+            yield Fault(("spec", "functions", index), fault)
+    for index, stream in enumerate(spec.streams):
+        producer, consumer = spec.function[stream.source], spec.function[stream.target]
+        # A steered producer keeps the Service by which its consumer knows it already.
+        is_found = producer.workload_ref and not (spec.relay_for(stream) and stream.request is None)
+        if stream.env and consumer.workload_ref and not is_found:
+            fault = (
+                f"idago sets no variable of a workload that it steers, as it does {consumer.name}"
+            )
+            cure = f"put the input's address from the plan in {stream.env} yourself"
+            yield Fault(("spec", "streams", index, "env"), f"{fault}; {cure}")
+    for path, relay in relays_of(spec):
+        yield from _unset(path, relay.template, {"": True})
 
 
-def _unset(at: Path, template: Json, inputs: Mapping[str, bool]) -> Iterator[Fault]:
+def _unset(
+    at: Path, template: Json, inputs: Mapping[str, bool], more: Sequence[str] = ()
+) -> Iterator[Fault]:
     """Kubernetes leaves `$(NAME)` as it is when there is no such variable."""
     producers = {name: producer for producer in inputs for name in names.input_variables(producer)}
-    for name in _references(template["spec"]):
+    for name in (name for name in _references(template["spec"]) if name not in more):
         if name not in producers:
             yield Fault((*at, "template"), unknown("variable", name, producers))
         elif not inputs[producers[name]]:
@@ -54,6 +87,12 @@ def _references(pod_spec: Json) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _can_be_reached(producer: Function, steered: Mapping[str, Json]) -> bool:
+def _can_be_reached(spec: ServiceSpec, producer: Function, steered: Mapping[str, Json]) -> bool:
+    members = (
+        m for group in spec.groups if group.name == producer.for_each for m in group.members or ()
+    )
+    outside = producer.address or (
+        not spec.inputs[producer.name] and any(m.address for m in members)
+    )
     pod_spec = producer.template["spec"] if producer.template else steered.get(producer.name)
-    return bool(pods.ports(pod_spec) if pod_spec else producer.address or producer.workload_ref)
+    return bool(pods.ports(pod_spec) if pod_spec else outside or producer.workload_ref)

@@ -18,8 +18,9 @@ CURES = {
     DNS_LABEL: "use lower-case letters, digits and '-', with a letter or digit at each end",
     DNS_NAME: "use lower-case letters, digits, '-' and '.', with a letter or digit at each end",
     LABEL_VALUE: "use letters, digits, '-', '_' and '.', with a letter or digit at each end",
-    ADDRESS: "write host:port, such as cam.example:8554 or [2001:db8::7]:8554",
+    ADDRESS: "write host:port, such as cam.example:8554, [2001:db8::7]:8554 or udp://cam:5004",
 }
+NO_BREAK = "holds a no-break space, which comes with text from a web page; replace it with a space"
 
 
 class Fault(NamedTuple):
@@ -58,6 +59,8 @@ def parse(model: type[M], data: object, at: Path) -> tuple[M | None, list[Fault]
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
     """Say that there is no such thing, and offer the nearest match."""
     names = list(dict.fromkeys(known))
+    if "\u00a0" in name:
+        return f"the {what} {name!r} {NO_BREAK}"
     if meant := nearest(name, names):
         return f"unknown {what} {name!r}; did you mean {meant!r}?"
     listed = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
@@ -68,7 +71,8 @@ def _explain(model: type[BaseModel], error: Any) -> str:
     value, context = error["input"], error.get("ctx", {})
     match error["type"]:
         case "value_error":
-            return str(context["error"])
+            hidden = isinstance(value, str) and "\u00a0" in value
+            return f"{value[:70]!r} {NO_BREAK}" if hidden else str(context["error"])
         case "missing":
             return "this field is required; add it"
         case "extra_forbidden":
@@ -78,6 +82,8 @@ def _explain(model: type[BaseModel], error: Any) -> str:
         case "string_type" if isinstance(value, int | float):
             return "YAML reads this as a number; put it in quotes"
         case "string_pattern_mismatch":
+            if "\u00a0" in value:
+                return f"{value[:70]!r} {NO_BREAK}"
             cure = CURES.get(context["pattern"], f"it must match {context['pattern']}")
             return f"{value[:70]!r} is not valid here; {cure}"
         case "too_long":

@@ -3,6 +3,8 @@
 import hashlib
 import json
 import re
+from collections.abc import Mapping
+from functools import lru_cache
 
 from idago_operator.api.base import GROUP
 
@@ -10,8 +12,12 @@ MANAGER = "idago"
 
 SERVICE = f"{GROUP}/service"
 FUNCTION = f"{GROUP}/function"
+MEMBER = f"{GROUP}/member"
+SHARED_POD = f"{GROUP}/shared-pod"
 SITE = f"{GROUP}/site"
 POOL = f"{GROUP}/pool"
+CLUSTER = f"{GROUP}/cluster"
+"""The member cluster that an object on a hub is for, or that a Node was read from."""
 INSTANCE = f"{GROUP}/instance"
 """Selects the pods of one instance or relay. Its value is the Deployment's name."""
 MANAGED_BY = "app.kubernetes.io/managed-by"
@@ -19,7 +25,10 @@ STEERED = f"{GROUP}/steered"
 """As a label, marks a workload of someone else's. As an annotation, says what was added to it."""
 DIGEST = f"{GROUP}/digest"
 """A hash of the object as it was last applied."""
+STANDBY = f"{GROUP}/standby"
+"""On an input's Service that does not lead to its first choice: why not."""
 POD_DIGEST = f"{GROUP}/pod-digest"
+TEMPLATE_DIGEST = f"{GROUP}/template-digest"
 
 
 def digest(value: object, length: int = 16) -> str:
@@ -27,18 +36,28 @@ def digest(value: object, length: int = 16) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:length]
 
 
-def object_name(*words: str | None, key: object = None) -> str:
+def object_name(*words: str | None, key: object = None, longest: int = 63) -> str:
     """A readable name that is valid for a Service, and unique to its words and `key`.
 
     The hash is of the words apart, since a-b with c is not a with b-c.
     """
+    return f"{stem(*words)[: longest - 11].rstrip('-')}-{digest([words, key], 10)}"
+
+
+def stem(*words: str | None) -> str:
+    """How the name of an object with these first words begins."""
     slug = "-".join(
         re.sub(r"[^a-z0-9]+", "-", word.lower())[:20].strip("-") for word in words if word
     )
-    slug = slug if slug[0].isalpha() else f"x{slug}"
-    return f"{slug[:52].rstrip('-')}-{digest([words, key], 10)}"
+    return slug if slug[0].isalpha() else f"x{slug}"
 
 
+def is_generated(name: str) -> bool:
+    """Whether it ends as `object_name`'s do. A copy that someone made by hand would not."""
+    return re.search(r"-[0-9a-f]{10}$", name) is not None
+
+
+@lru_cache(65536)
 def instance_name(service: str, function: str, site: str, pool: str | None) -> str:
     return object_name(service, function, site, key=pool)
 
@@ -52,6 +71,11 @@ def relay_input_name(relay: str) -> str:
     return object_name(relay, "input")
 
 
+def in_cluster(cluster: str, name: str) -> str:
+    """Two clusters may each have a Node or a volume of one name."""
+    return f"{cluster}/{name}"
+
+
 def service_label(name: str) -> str:
     """A ServiceDAG's name may have 253 characters, and a label's value 63."""
     return name if len(name) <= 63 else f"{name[:52].rstrip('-.')}-{digest(name, 10)}"
@@ -61,13 +85,55 @@ def service_address(name: str, namespace: str, port: int) -> str:
     return f"{name}.{namespace}.svc:{port}"
 
 
+def without_scheme(address: str) -> str:
+    return address.rpartition("://")[2]
+
+
+def protocol_of(address: str) -> str:
+    return address.rpartition("://")[0].upper() or "TCP"
+
+
 def split_address(address: str) -> tuple[str, int]:
     """Its host, with no brackets around an IPv6 address, and its port."""
-    host, _, port = address.rpartition(":")
+    host, _, port = without_scheme(address).rpartition(":")
     return host.strip("[]"), int(port)
 
 
 def input_variables(producer: str) -> tuple[str, ...]:
     """For an input's address, host and port. A relay's one input goes by the empty name."""
-    suffix = producer and f"_{producer.upper().replace('-', '_')}"
+    suffix = producer and f"_{written(producer).upper().replace('-', '_')}"
     return tuple(f"IDAGO_{part}{suffix}" for part in ("INPUT", "HOST", "PORT"))
+
+
+def of_member(function: str, member: str | None) -> str:
+    """Inside idago, a grouped function goes by one name for each member."""
+    return f"{function}/{member}" if member else function
+
+
+def written(function: str) -> str:
+    """The name that its spec gives a function, a member's function or a pod that members share."""
+    return function.partition("/")[0].partition("#")[0]
+
+
+def relay_of(producer: str) -> str:
+    """What stands for a function's name where its relays are meant."""
+    return f"relay.{written(producer)}"
+
+
+def member_of(function: str) -> str | None:
+    return function.partition("/")[2] or None
+
+
+def unit_labels(unit: str) -> dict[str, str]:
+    """For what one workload runs: a function, `function/member` or `function#pod`."""
+    given = {FUNCTION: written(unit), MEMBER: member_of(unit), SHARED_POD: unit.partition("#")[2]}
+    return {label: value for label, value in given.items() if value}
+
+
+def unit_of(labels: Mapping[str, str]) -> str:
+    shared = f"#{labels[SHARED_POD]}" if SHARED_POD in labels else ""
+    return of_member(labels.get(FUNCTION, ""), labels.get(MEMBER)) + shared
+
+
+def port_variable(producer: str, port: str) -> str:
+    return f"{input_variables(producer)[2]}_{port.upper().replace('-', '_')}"

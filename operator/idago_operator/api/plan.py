@@ -1,10 +1,14 @@
 """A plan, as a status or a plan file holds it. Sizes are GiB, rates Mbit/s and times ms."""
 
+import base64
+import json
+import zlib
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StringConstraints
+from pydantic import Field, PlainSerializer, StringConstraints, model_validator
 
-from idago_operator.api.base import Record, Text
+from idago_operator.api import names
+from idago_operator.api.base import Json, Record, Text
 from idago_operator.api.ids import Key
 
 Message = Annotated[str, StringConstraints(max_length=32768)]
@@ -12,11 +16,41 @@ Amount = Annotated[float, Field(ge=0)]
 Whole = Annotated[int, Field(ge=0)]
 Amounts = Annotated[dict[str, Amount], Field(max_length=256)]
 MANY = 100_000
+LARGEST_LIST = 300_000
+"""Bytes of instances in a status. An object ends at 1.5 MiB, and holds its spec thrice."""
+
+
+def _joined(data: Any, *fields: str) -> Any:
+    """In memory a member's function has one name, and in JSON that is split in two."""
+    field = next(
+        (field for field in fields if isinstance(data, dict) and isinstance(data.get(field), str)),
+        None,
+    )
+    if field is None:
+        return data
+    member = data.get("member") or names.member_of(data[field])
+    return data | {field: names.of_member(names.written(data[field]), member), "member": member}
+
+
+Function = Annotated[Text, PlainSerializer(names.written)]
+
+
+class Standby(Record):
+    site: Text
+    """The site of the instance that it comes from."""
+    pool: Text | None = None
+    """That instance's pool."""
+    path: list[Text] = Field(max_length=2000)
+    """The route, which holds its bandwidth and is not billed by use."""
+    relay: Text | None = None
+    """The relay that the consumer would read from."""
 
 
 class Input(Record):
-    source: Text = Field(alias="from")
+    source: Function = Field(alias="from")
     """The function that produces the stream."""
+    member: Text | None = None
+    """Its member, if it is in a group."""
     site: Text
     """The site of the instance that it comes from."""
     pool: Text | None = None
@@ -31,15 +65,30 @@ class Input(Record):
     """The relay that the consumer reads from, if not from the producer."""
     address: Text | None = None
     """The stable host:port where the consumer finds the stream."""
+    standby: Standby | None = None
+    """Where it comes from when this way no longer delivers."""
+
+    _join = model_validator(mode="before")(lambda data: _joined(data, "from", "source"))
 
     @property
     def origin(self) -> tuple[str, str, str | None]:
         return self.source, self.site, self.pool
 
+    @property
+    def ways(self) -> list["Input"]:
+        """Itself, and then its standby."""
+        if self.standby is None:
+            return [self]
+        return [self, self.model_copy(update=dict(self.standby) | {"standby": None})]
+
 
 class Instance(Record):
-    function: Text
+    function: Function
     """The function."""
+    member: Text | None = None
+    """Its member, if it is in a group."""
+    shared_pod: Whole | None = None
+    """With membersPerPod: which pod in the pool serves it. The pod's first member has its load."""
     site: Text
     """Where it runs."""
     pool: Text | None = None
@@ -52,8 +101,16 @@ class Instance(Record):
     """The pods for the full burst."""
     load: Amounts = Field(default={})
     """What it reserves in its pool, with memory in GiB."""
-    inputs: list[Input] = Field(default=[], max_length=256)
+    inputs: list[Input] = Field(default=[], max_length=MANY)
     """Where each of its inputs comes from."""
+
+    _join = model_validator(mode="before")(lambda data: _joined(data, "function"))
+
+    @property
+    def unit(self) -> str:
+        """What its workload runs."""
+        shared = self.shared_pod is not None
+        return f"{names.written(self.function)}#{self.shared_pod}" if shared else self.function
 
     @property
     def id(self) -> tuple[str, str, str | None]:
@@ -66,20 +123,28 @@ class Instance(Record):
 
 class Latency(Record):
     source: Text = Field(alias="from")
-    """The last function before the destination."""
+    """The stream's producer."""
     target: Text = Field(alias="to")
-    """The destination."""
+    """Its consumer."""
+    member: Text | None = None
+    """In a group, the member for which it is latest."""
     latency_ms: Amount
-    """The planned end-to-end latency."""
+    """Its latest planned arrival, counted from the sources."""
     limit_ms: Amount | None = None
     """Its maxLatency."""
+    transit_ms: Amount | None = None
+    """Its own longest time on links and in relays, if that has a limit."""
+    transit_limit_ms: Amount | None = None
+    """Its maxTransit."""
+    unsteered_ms: Amount | None = None
+    """The latency if nothing enforces the planned routes, where that differs."""
 
 
 class Relay(Record):
     name: Text
     """The name of its Deployment and Service."""
     site: Text
-    """Where the stream fans out."""
+    """Where it runs."""
     pool: Text
     """Its pool."""
     load: Amounts
@@ -111,6 +176,31 @@ class ExtraCopies(Record):
     """What would remove them."""
 
 
+class GroupSummary(Record):
+    name: Text
+    """The group."""
+    members: Whole
+    """How many members it has."""
+    served: Whole
+    """How many of them the plan serves."""
+
+
+class Unserved(Record):
+    site: Text
+    """A site whose members the plan leaves out. What runs for them is left as it is."""
+    members: list[Text] = Field(max_length=5000)
+    """Their names."""
+    reason: Message
+    """Why."""
+
+
+class Protection(Record):
+    obstacle: Message | None = None
+    """Why the plan has no standbys for now. A service that runs is kept running without them."""
+    single_points: list[Text] = Field(default=[], max_length=256)
+    """The functions that are pinned with a pod or a demand, for which nothing can stand by."""
+
+
 class ServicePlan(Record):
     cost: Amount | None = None
     """The hourly cost. A bill that services share is divided by load."""
@@ -123,11 +213,37 @@ class ServicePlan(Record):
     instances: list[Instance] = Field(default=[], max_length=MANY)
     """Each function in each pool where it runs, sources and destinations too."""
     latencies: list[Latency] = Field(default=[], max_length=1000)
-    """One for each stream into a destination."""
+    """One for each stream that goes to a destination or has a limit."""
     relays: list[Relay] = Field(default=[], max_length=MANY)
     """The relays that its streams pass."""
     extra_copies: list[ExtraCopies] = Field(default=[], max_length=MANY)
-    """Links where the planned sharing is not realised."""
+    """Copies that a plan of release 0.2.0 did not count. Empty in any later one."""
+    groups: list[GroupSummary] = Field(default=[], max_length=16)
+    """Its groups, summed up."""
+    unserved: list[Unserved] = Field(default=[], max_length=2000)
+    """The members that cannot be served."""
+    protection: Protection | None = None
+    """With survive: Site."""
+    packed: Annotated[str, StringConstraints(max_length=1_500_000)] | None = None
+    """In a status that would be too large: `instances` and `relays`, as JSON in gzip in base64."""
+    whole_bill: bool = False
+    """The cost counts every copy and whole pods, as that of a plan of release 0.2.0 does not."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _unpack(cls, data: Any) -> Any:
+        if not (isinstance(data, dict) and isinstance(data.get("packed"), str)):
+            return data
+        try:
+            text = zlib.decompressobj(31).decompress(base64.b64decode(data["packed"]), 2**28)
+            return data | dict(json.loads(text)) | {"packed": None}
+        except (zlib.error, TypeError, ValueError):
+            raise ValueError("packed does not hold a plan") from None
+
+    @property
+    def has_standbys(self) -> bool:
+        wires = (wire for each in self.instances for wire in each.inputs)
+        return self.protection is not None and any(wire.standby for wire in wires)
 
     def plan(self) -> "ServicePlan":
         """The plan alone, without what a subclass adds."""
@@ -135,6 +251,14 @@ class ServicePlan(Record):
 
     def plan_fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ServicePlan.model_fields}
+
+
+def packed_if_large(plan: Json) -> Json:
+    parts = {name: plan[name] for name in ("instances", "relays")}
+    if len(text := json.dumps(parts, separators=(",", ":"))) <= LARGEST_LIST:
+        return plan
+    packed = base64.b64encode(zlib.compress(text.encode(), wbits=31)).decode()
+    return plan | {"instances": [], "relays": [], "packed": packed}
 
 
 class PoolUsage(Record):
@@ -150,6 +274,20 @@ class PoolUsage(Record):
     """The blocks allocated."""
     cost: Amount
     """The hourly cost."""
+
+
+class PackingRow(Record):
+    blocks: Whole
+    """How many blocks have this content. For a Node, 1."""
+    node: Text | None = None
+    """The Node, in a pool whose capacity is read from Nodes."""
+    pods: dict[str, Whole]
+    """Their number by namespace/service/function, or for a relay by namespace/name."""
+
+
+class PackedPool(PoolUsage):
+    packing: list[PackingRow] = Field(default=[])
+    """One way to put its pods into its blocks or Nodes."""
 
 
 class LinkUsage(Record):
@@ -173,11 +311,20 @@ class ExtraBlocks(Record):
     pool: Text
     """The pool."""
     blocks: Whole
-    """How many more blocks its pods fill than are allocated, packed first-fit, largest first."""
+    """How many more blocks its pods fill than are allocated."""
     cost: Amount
     """Their hourly cost, which the plan's cost leaves out."""
     overflows: bool
     """Whether that is more blocks than the pool's max."""
+
+
+class Unsteered(Record):
+    cost: Amount
+    """The hourly cost."""
+    broken_limits: Whole
+    """How many latency limits and capacities would be exceeded."""
+    examples: list[Message] = Field(default=[], max_length=50)
+    """The first of them."""
 
 
 class Totals(Record):
@@ -186,7 +333,7 @@ class Totals(Record):
     lower_bound: Amount = 0
     """Proven: no plan for the admitted services costs less."""
     gap: Amount | None = None
-    """How far the cost without relays is above the bound, as a share of the bound."""
+    """How far the cost is above the bound, as a share of the bound."""
     compute_cost: Amount = 0
     """The part for the functions' pools."""
     network_cost: Amount = 0
@@ -198,7 +345,9 @@ class Totals(Record):
     links: list[LinkUsage] = Field(default=[], max_length=20000)
     """The link directions in use."""
     extra_blocks: list[ExtraBlocks] = Field(default=[], max_length=32000)
-    """Pools whose pods do not pack into the blocks that are allocated."""
+    """Pools whose max is too low for pods that are left running as they are."""
+    unsteered: Unsteered | None = None
+    """Under routing: Steered, what the plan comes to if packets take the shortest paths."""
 
     def total_fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in Totals.model_fields}
@@ -222,8 +371,13 @@ class Plan(Totals):
 
     api_version: Literal["idago.io/v1alpha1"] = "idago.io/v1alpha1"
     kind: Literal["Plan"] = "Plan"
+    pools: list[PackedPool] = Field(default=[])  # type: ignore[assignment]
     seconds: float = 0
     stop: str = ""
+    bound_digest: str | None = None
+    """Of all that `lower_bound` was proven for, so that `--previous` can keep it."""
+    protection_cost: float | None = None
+    """How much less the best plan found without survive: Site costs."""
     capacity_factor: float | None = None
     latency_factor: float | None = None
     services: list[PlannedService]

@@ -1,7 +1,7 @@
 """What a pod spec asks for: resources, ports and Nodes."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from idago_operator.api.base import Json
@@ -64,19 +64,14 @@ def required_terms(pod_spec: Json) -> list[Json]:
     return terms
 
 
-def refuses(pod_spec: Json, labels: Sequence[tuple[str, str]]) -> bool:
-    """Whether the pod's own constraints rule out every Node that has these labels."""
-    known = dict(labels)
+def claimed_volumes(pod_spec: Json) -> list[str]:
+    """The names of its PersistentVolumeClaims."""
+    volumes = (each.get("persistentVolumeClaim") for each in pod_spec.get("volumes", []))
+    return [claim["claimName"] for claim in volumes if claim and "claimName" in claim]
 
-    def fails(expression: Json) -> bool:
-        if (value := known.get(expression["key"])) is None:
-            return False
-        listed = value in expression.get("values", [])
-        verdicts = {"In": not listed, "NotIn": listed, "DoesNotExist": True}
-        return verdicts.get(expression["operator"], False)
 
-    selector = pod_spec.get("nodeSelector", {})
-    if any(known.get(key, value) != value for key, value in selector.items()):
-        return True
-    terms = required_terms(pod_spec)
-    return bool(terms) and all(any(map(fails, term.get("matchExpressions", []))) for term in terms)
+def host_ports(pod_spec: Json) -> list[str]:
+    """Such as TCP/80. No two pods on a Node can have the same."""
+    on_host = pod_spec.get("hostNetwork")
+    taken = ((p, p.get("hostPort") or (on_host and p["containerPort"])) for p in ports(pod_spec))
+    return sorted({f"{port.get('protocol', 'TCP')}/{number}" for port, number in taken if number})

@@ -42,6 +42,7 @@ SERVICE_DAG = Resource(
         _column("Cost", "number", ".status.cost"),
         _column("Latency", "string", ".status.latency"),
         _column("Sites", "string", ".status.sites"),
+        _column("Members", "string", ".status.members"),
         _column("Shared", "string", _condition("StreamsShared"), wide=True),
         _column("Topology", "string", ".spec.topology", wide=True),
         _column("Message", "string", _condition("Planned", "message"), wide=True),
@@ -139,6 +140,8 @@ def _inline(node: Json, definitions: Json) -> Json:
         return _inline(only | node, definitions)
     if "$ref" in node:
         return _inline(definitions[node.pop("$ref").rpartition("/")[2]] | node, definitions)
+    if "const" in node:
+        node["enum"] = [node.pop("const")]
     for unwanted in "$defs", "title":
         node.pop(unwanted, None)
     # An empty default says nothing, except on an object whose own fields have defaults.

@@ -5,12 +5,17 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StringConstraints
 
-from idago_operator.api.base import Record, Text, keyed_by
-from idago_operator.api.plan import MANY, Amounts, Message, ServicePlan, Totals, Whole
-
-Time = Annotated[
-    str, StringConstraints(max_length=40), Field(json_schema_extra={"format": "date-time"})
-]
+from idago_operator.api.base import Json, Record, Text, Time, keyed_by
+from idago_operator.api.measured import Measurements
+from idago_operator.api.plan import (
+    MANY,
+    Amounts,
+    Message,
+    ServicePlan,
+    Totals,
+    Whole,
+    packed_if_large,
+)
 
 
 def timestamp(moment: datetime) -> str:
@@ -34,7 +39,7 @@ class Condition(Record):
 
 class Avoided(Record):
     function: Text
-    """The function whose pods stayed unschedulable."""
+    """The function whose pods stayed unschedulable, or relay.FUNCTION for its relays."""
     site: Text
     """The site where they did."""
     pool: Text
@@ -51,9 +56,9 @@ class ServiceStatus(ServicePlan):
     observed_generation: Whole | None = None
     """The generation that was last planned."""
     conditions: list[Condition] = Field(
-        default=[], max_length=8, json_schema_extra=keyed_by("type")
+        default=[], max_length=16, json_schema_extra=keyed_by("type")
     )
-    """Planned, Ready and StreamsShared."""
+    """Planned, Ready, Modelled and StreamsShared, and others where they apply."""
     sites: Message | None = None
     """The sites where it has pools, for kubectl get."""
     latency: Text | None = None
@@ -68,6 +73,15 @@ class ServiceStatus(ServicePlan):
     """Pools that could not schedule a function's pods."""
     recommendation: ServicePlan | None = None
     """The plan of a service that was switched to Recommend while it was running."""
+    members: Text | None = None
+    """How many members are served, of how many, for kubectl get."""
+    measured: Measurements | None = None
+    """Its demands and rates, as the operator's Prometheus has them."""
+
+    def to_json(self, *, nulls: bool = False) -> Json:
+        data = packed_if_large(super().to_json(nulls=nulls))
+        advice = data.get("recommendation")
+        return data | {"recommendation": packed_if_large(advice)} if advice else data
 
 
 class PoolNodes(Record):
@@ -78,7 +92,7 @@ class PoolNodes(Record):
     nodes: Whole
     """Its usable Nodes, counting those missed for less than the grace period."""
     allocatable: Amounts = Field(default={})
-    """Their total, with memory in GiB, if the pool declares no capacity."""
+    """Their total, with memory in GiB, unless it is paid by the block."""
     sizes: list[Amounts] = Field(default=[], max_length=5000)
     """Their distinct largest sizes."""
     missing_since: Time | None = None
@@ -93,7 +107,7 @@ class TopologyStatus(Totals):
     conditions: list[Condition] = Field(
         default=[], max_length=8, json_schema_extra=keyed_by("type")
     )
-    """Planned, NodesMatched and PodsPacked."""
+    """Planned, NodesMatched and PodsPacked, and AsMeasured where it applies."""
     admitted: Whole = 0
     """ServiceDAGs whose current spec is admitted."""
     waiting: Whole = 0
@@ -102,3 +116,5 @@ class TopologyStatus(Totals):
     """The Nodes of each pool that has any."""
     inputs_digest: Text | None = None
     """A hash of all that the plan was made from. While it holds, nothing is solved."""
+    measured: Measurements | None = None
+    """The latencies of the links that the operator's Prometheus has round trips for."""

@@ -64,7 +64,8 @@ class _Requirements(_Part):
 
 
 class _Port(_Part):
-    unread = "hostIP hostPort"
+    unread = "hostIP"
+    host_port: int | None = Field(default=None, ge=0, le=65535, strict=True)
     container_port: int = Field(ge=1, le=65535, strict=True)
     name: str | None = None
     protocol: str | None = None
@@ -94,7 +95,7 @@ class _Expression(_Part):
 
 
 class _Term(_Part):
-    unread = "matchFields"
+    match_fields: list[_Expression] | None = None
     match_expressions: list[_Expression] | None = None
 
 
@@ -107,19 +108,45 @@ class _NodeAffinity(_Part):
     required_during_scheduling_ignored_during_execution: _Required | None = None
 
 
+class _Selector(_Part):
+    match_labels: dict[str, str] | None = None
+    match_expressions: list[_Expression] | None = None
+
+
+class _PodTerm(Model):
+    label_selector: _Selector | None = None
+    topology_key: str
+
+
+class _PodAffinity(_Part):
+    required_during_scheduling_ignored_during_execution: list[_PodTerm] | None = None
+    preferred_during_scheduling_ignored_during_execution: list[Json] | None = None
+
+
 class _Affinity(_Part):
-    unread = "podAffinity podAntiAffinity"
     node_affinity: _NodeAffinity | None = None
+    pod_affinity: _PodAffinity | None = None
+    pod_anti_affinity: _PodAffinity | None = None
+
+
+class _Claim(Model):
+    claim_name: str
+
+
+class _Volume(Model):
+    persistent_volume_claim: _Claim | None = None
 
 
 class _PodSpec(_Part):
     unread = """activeDeadlineSeconds automountServiceAccountToken dnsConfig dnsPolicy
         enableServiceLinks ephemeralContainers evictionResponders hostAliases hostIPC hostNetwork
         hostPID hostUsers hostname hostnameOverride imagePullSecrets os preemptionPolicy priority
-        priorityClassName readinessGates resourceClaims restartPolicy runtimeClassName schedulerName
+        priorityClassName readinessGates restartPolicy runtimeClassName schedulerName
         schedulingGates schedulingGroup securityContext serviceAccount serviceAccountName
-        setHostnameAsFQDN shareProcessNamespace subdomain terminationGracePeriodSeconds
-        topologySpreadConstraints volumes"""
+        setHostnameAsFQDN shareProcessNamespace subdomain terminationGracePeriodSeconds"""
+    volumes: list[_Volume] | None = None
+    resource_claims: list[dict[str, str]] | None = None
+    topology_spread_constraints: list[Json] | None = None
     containers: list[_Container] = Field(min_length=1)
     init_containers: list[_Container] | None = None
     resources: _Requirements | None = None

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StringConstraints
 
+from idago_operator.api import names
 from idago_operator.api.base import Flag, Name, Resources, Rule, Spec, Text, keyed_by, never_both
 from idago_operator.api.units import (
     Bandwidth,
@@ -24,6 +25,9 @@ LabelValue = Annotated[
     str, StringConstraints(pattern=r"^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$", max_length=63)
 ]
 Labels = Annotated[dict[str, LabelValue], Field(max_length=16)]
+ClusterName = Annotated[
+    str, StringConstraints(pattern=r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?$", max_length=48)
+]
 
 
 class Toleration(Spec):
@@ -37,6 +41,16 @@ class Toleration(Spec):
     """The taint's effect. Left out, it matches all."""
     toleration_seconds: Annotated[int, Field(ge=0, le=2**31, strict=True)] | None = None
     """How long a pod stays after a NoExecute taint appears."""
+
+    def fault(self) -> str | None:
+        """Why no pod could have it. The API server has stored such ones, so this is no rule."""
+        if self.operator == "Exists" and self.value:
+            return "operator Exists takes no value; remove it, or use Equal"
+        if self.operator != "Exists" and not self.key:
+            return "with no key, the operator must be Exists"
+        if self.toleration_seconds is not None and self.effect != "NoExecute":
+            return "tolerationSeconds needs effect: NoExecute"
+        return None
 
 
 class PoolBlock(Spec):
@@ -66,6 +80,11 @@ class Pool(Spec):
     latency_factor: Factor = 1
     """Multiplies the latency of a function that runs here."""
 
+    grows: Flag = False
+    """An autoscaler adds Nodes up to its capacity, so pods need not fit the present ones."""
+    guide_scheduler: Flag = True
+    """Start pods in turns and draw them together, where the plan counts on a tight packing."""
+
     rules = (
         Rule(
             {"allOf": [never_both("block", "capacity"), never_both("block", "prices")]},
@@ -79,18 +98,29 @@ class Pool(Spec):
         """Its capacity is read from its Nodes."""
         return self.capacity is None and self.block is None
 
+    @property
+    def has_fixed_nodes(self) -> bool:
+        """Its pods must fit the Nodes that are there."""
+        return self.block is None and not (self.grows and self.capacity is not None)
+
 
 class Site(Spec):
     name: Name
     """Unique in the topology."""
+    labels: Labels = Field(default={})
+    """For the groups of ServiceDAGs to select it by."""
+    cluster: ClusterName | None = None
+    """The member of a Karmada hub that holds the site."""
     node_selector: Labels | None = None
-    """Labels of the site's Nodes. Default: topology.kubernetes.io/zone equals the name."""
+    """Labels of the site's Nodes. Default: topology.kubernetes.io/zone equals the name, or with
+    `cluster`, every Node there."""
     pools: list[Pool] = Field(default=[], max_length=16, json_schema_extra=keyed_by("name"))
     """Where functions can run. With none, the site only forwards streams or hosts endpoints."""
 
-    def labels(self, pool: Pool) -> list[tuple[str, str]]:
+    def node_labels(self, pool: Pool) -> list[tuple[str, str]]:
         """What a Node of this pool must carry."""
-        own = {ZONE: self.name} if self.node_selector is None else self.node_selector
+        usual = {} if self.cluster else {ZONE: self.name}
+        own = usual if self.node_selector is None else self.node_selector
         return sorted({*own.items(), *pool.node_selector.items()})
 
 
@@ -155,6 +185,19 @@ class Replanning(Spec):
     """The same in a block pool, where the cluster autoscaler may be adding Nodes."""
     retry_after: Seconds = Field(default="30m")  # type: ignore[assignment]
     """How long a function then stays away from the pool that could not schedule it."""
+    fail_back_after: Seconds = Field(default="30s")  # type: ignore[assignment]
+    """How long a first choice that failed must be ready again before its standby is left."""
+
+
+class CrossCluster(Spec):
+    via: Literal["MultiClusterService", "LoadBalancer"]
+    """MultiClusterService needs joined pod networks. LoadBalancer exposes the streams' ports."""
+    annotations: Annotated[dict[str, Text], Field(max_length=32)] = Field(default={})
+    """For each LoadBalancer Service, such as the one that makes it internal."""
+    load_balancer_class: Text | None = None
+    """For each LoadBalancer Service."""
+    source_ranges: list[Text] = Field(default=[], max_length=64)
+    """The CIDRs that may connect to a LoadBalancer Service. Default: any."""
 
 
 class Tenant(Spec):
@@ -175,6 +218,12 @@ class TopologySpec(Spec):
         default=[], max_length=10000, json_schema_extra=keyed_by("from", "to")
     )
     """Each direction has its own load, capacity and bill."""
+    routing: Literal["Steered", "ShortestPath"] = "Steered"
+    """ShortestPath: packets go by least latency. Steered: a controller enforces idago's routes."""
+    multicast: Flag = False
+    """The network itself carries a stream once over each link, however many pods read it."""
+    cross_cluster: CrossCluster | None = None
+    """How a stream reaches a reader in another cluster. Left out, none does."""
     replanning: Replanning = Field(default={})  # type: ignore[assignment]
     """When running instances move."""
     namespaces: list[Tenant] | None = Field(
@@ -191,7 +240,17 @@ class TopologySpec(Spec):
         return {(site.name, pool.name): pool for site in self.sites for pool in site.pools}
 
     def labels(self, site: str, pool: str) -> list[tuple[str, str]]:
-        return self.site[site].labels(self.pool[site, pool])
+        return self.site[site].node_labels(self.pool[site, pool])
+
+    def known_labels(self, site: str, pool: str) -> list[tuple[str, str]]:
+        """Those, and the one that idago notes on the Nodes that it reads from a member."""
+        cluster = self.site[site].cluster
+        return self.labels(site, pool) + ([(names.CLUSTER, cluster)] if cluster else [])
+
+    @cached_property
+    def clusters(self) -> Mapping[str, str]:
+        """By site, for those that name one."""
+        return {site.name: site.cluster for site in self.sites if site.cluster}
 
     def tenant(self, namespace: str) -> Tenant | None:
         """The namespace's rights, or None if it has none."""

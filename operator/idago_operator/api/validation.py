@@ -1,14 +1,17 @@
 """Read one spec, with the rules that span its fields and so lie beyond the schema."""
 
+import ipaddress
+import re
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 from idago_operator.api import pods
 from idago_operator.api.base import without_nulls
 from idago_operator.api.faults import Fault, Path, parse, unknown
+from idago_operator.api.groups import group_faults
 from idago_operator.api.names import split_address
 from idago_operator.api.service import Function, Relay, ServiceSpec, Stream
-from idago_operator.api.topology import Link, Pool, TopologySpec
+from idago_operator.api.topology import CrossCluster, Link, Pool, TopologySpec
 
 
 def read_topology(data: object) -> tuple[TopologySpec | None, list[Fault]]:
@@ -45,6 +48,11 @@ def _topology_faults(spec: TopologySpec) -> Iterator[Fault]:
     yield from _repeats(("spec", "namespaces"), "namespace", (tenant.name for tenant in tenants))
     for index, site in enumerate(spec.sites):
         yield from _pool_faults(("spec", "sites", index, "pools"), site.pools)
+        if spec.clusters and site.pools and not site.cluster:
+            message = f"other sites name their cluster, so {site.name} must too, as it has pools"
+            yield Fault(("spec", "sites", index), message)
+    if spec.cross_cluster:
+        yield from _cross_cluster_faults(("spec", "crossCluster"), spec.cross_cluster)
     hops: set[tuple[str, str]] = set()
     for index, link in enumerate(spec.links):
         at = "spec", "links", index
@@ -55,9 +63,29 @@ def _topology_faults(spec: TopologySpec) -> Iterator[Fault]:
         hops.update(link.hops)
 
 
+def _cross_cluster_faults(at: Path, settings: CrossCluster) -> Iterator[Fault]:
+    given = settings.annotations or settings.load_balancer_class or settings.source_ranges
+    if given and settings.via != "LoadBalancer":
+        yield Fault(at, "all but via is for LoadBalancer; remove it, or change via")
+    for index, text in enumerate(settings.source_ranges):
+        if not _is_cidr(text):
+            message = f"{text!r} is not a range of addresses; write one like 10.0.0.0/8"
+            yield Fault((*at, "sourceRanges", index), message)
+
+
+def _is_cidr(text: str) -> bool:
+    try:
+        return str(ipaddress.ip_network(text)) == text.lower()
+    except ValueError:
+        return False
+
+
 def _pool_faults(at: Path, pools: Sequence[Pool]) -> Iterator[Fault]:
     yield from _repeats(at, "pool", (pool.name for pool in pools))
     for index, pool in enumerate(pools):
+        for position, toleration in enumerate(pool.tolerations):
+            if fault := toleration.fault():
+                yield Fault((*at, index, "tolerations", position), fault)
         for name in pool.prices or ():
             if pool.capacity is not None and name not in pool.capacity:
                 yield Fault((*at, index, "prices", name), unknown("resource", name, pool.capacity))
@@ -72,14 +100,31 @@ def _graph_faults(spec: ServiceSpec) -> Iterator[Fault]:
     for index, stream in enumerate(spec.streams):
         at = "spec", "streams", index
         yield from _unknown_ends(at, stream, "function", spec.function)
-        if stream.max_latency is not None and stream.target in producers:
-            message = f"{stream.target} has outputs; put the limit on a stream into a destination"
-            yield Fault((*at, "maxLatency"), message)
+        yield from _address_faults(at, stream)
+    yield from _repeats(("spec", "groups"), "group", (group.name for group in spec.groups))
+    for index, group in enumerate(spec.groups):
+        yield from _repeats(
+            ("spec", "groups", index, "members"), "member", (m.name for m in group.members or ())
+        )
+    yield from group_faults(spec)
     yield from _cycle_faults(spec)
     # A misspelt name would make false sources and destinations.
     if producers | consumers <= spec.function.keys():
         for index, function in enumerate(spec.functions):
             yield from _role_faults(("spec", "functions", index), function, producers, consumers)
+
+
+def _address_faults(at: Path, stream: Stream) -> Iterator[Fault]:
+    if stream.env_format is not None and not stream.env:
+        yield Fault((*at, "envFormat"), "this is the form of env; add that, or remove it")
+    known = ["host", "port", *(f"port:{name}" for name in stream.ports)]
+    for field in re.findall(r"\{(host[^{}]*|port[^{}]*)\}", stream.env_format or ""):
+        if field not in known:
+            yield Fault((*at, "envFormat"), unknown("part", field, known))
+    if stream.relay and (stream.request is not None or stream.ports):
+        yield Fault(
+            (*at, "relay"), "a call, or a stream with several ports, passes no relay; remove it"
+        )
 
 
 def _cycle_faults(spec: ServiceSpec) -> Iterator[Fault]:
@@ -98,7 +143,10 @@ def _role_faults(
     at: Path, function: Function, producers: Collection[str], consumers: Collection[str]
 ) -> Iterator[Fault]:
     name, consumes = function.name, function.name in consumers
-    if function.site is None and not (consumes and name in producers):
+    is_free = name in producers and (
+        consumes or function.template or function.workload_ref or function.demand
+    )
+    if not (function.site or function.for_each or is_free):
         role = "output, so it is a destination" if consumes else "input, so it is a source"
         yield Fault(at, f"{name} has no {role} and needs a site; add one, or add the stream")
     for field, value in ("feed", function.feed), ("address", function.address):
@@ -111,6 +159,13 @@ def _port_faults(spec: ServiceSpec) -> Iterator[Fault]:
     for index, function in enumerate(spec.functions):
         if function.address and not 0 < split_address(function.address)[1] < 2**16:
             yield Fault(("spec", "functions", index, "address"), "the port must be from 1 to 65535")
+    for index, group in enumerate(spec.groups):
+        for position, member in enumerate(group.members or ()):
+            if member.address and not 0 < split_address(member.address)[1] < 2**16:
+                yield Fault(
+                    ("spec", "groups", index, "members", position, "address"),
+                    "the port must be from 1 to 65535",
+                )
     for at, relay in relays_of(spec):
         if not pods.ports(relay.template["spec"]):
             yield Fault((*at, "template"), "a relay needs a containerPort to serve on; add one")

@@ -5,6 +5,7 @@ import io
 import os
 import shlex
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -12,9 +13,9 @@ from typing import Annotated
 
 import typer
 
-from idago_operator.cli import check, compare, explain, init, operator, plan
+from idago_operator.cli import check, compare, explain, init, measure, plan
 from idago_operator.cli.text import tell
-from idago_operator.errors import ApiError, BadInputError
+from idago_operator.errors import ApiError, BadInputError, MetricsError, is_out_of_memory
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -25,10 +26,10 @@ app = typer.Typer(
 app.command(epilog=plan.EXAMPLES)(plan.plan)
 app.command(epilog=explain.EXAMPLES)(explain.explain)
 app.command(epilog=compare.EXAMPLES)(compare.compare)
+app.command(epilog=measure.EXAMPLES)(measure.measure)
 app.command(epilog=init.EXAMPLES)(init.init)
 app.command(epilog=check.VALIDATE_EXAMPLES)(check.validate)
 app.command(epilog=check.SCHEMA_EXAMPLES)(check.schema)
-app.command(epilog=operator.EXAMPLES)(operator.operator)
 
 
 def _print_version(asked: bool) -> None:
@@ -55,15 +56,21 @@ def main() -> None:
     try:
         with _checked_output():
             app()
-    except BadInputError as error:
+    except (BadInputError, MetricsError) as error:
         tell(str(error))
         sys.exit(2)
     except ApiError as error:
         tell(f"cannot use the cluster: {error.with_hint}")
         sys.exit(2)
-    except OSError as error:
+    except Exception as error:
         # Python would exit with 1, which says that a plan was printed.
-        tell(f"{error.filename or 'idago'}: {error.strerror or error}")
+        if is_out_of_memory(error):
+            error.__traceback__ = None  # It holds all that was being built.
+            tell("idago ran out of memory. Give it more, or plan fewer services at a time.")
+        elif isinstance(error, OSError):
+            tell(f"{error.filename or 'idago'}: {error.strerror or error}")
+        else:
+            traceback.print_exc()
         sys.exit(2)
 
 

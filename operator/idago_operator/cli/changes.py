@@ -28,10 +28,16 @@ def describe_changes(inputs: Inputs, outcome: Outcome) -> str:
 def _changes(old: ServicePlan | None, new: ServicePlan | None) -> Iterator[tuple[str, str]]:
     for change in changes(old, new):
         yield change.verb, str(change)
+    before, after = (
+        {relay.name: relay for relay in (plan.relays if plan else ())} for plan in (old, new)
+    )
+    for verb, some, others in ("start", after, before), ("stop", before, after):
+        for relay in (relay for name, relay in some.items() if name not in others):
+            yield verb, f"a relay of {relay.input.source} {verb}s at {relay.site}/{relay.pool}"
     replicas = {instance.id: instance.replicas for instance in old.instances} if old else {}
     for instance in new.instances if new else ():
-        if (before := replicas.get(instance.id)) not in (None, instance.replicas):
-            span = f"from {before} to {instance.replicas} replicas"
+        if (had := replicas.get(instance.id)) not in (None, instance.replicas):
+            span = f"from {had} to {instance.replicas} replicas"
             yield "scale", f"{instance.function} at {instance.place} {span}"
 
 

@@ -11,7 +11,7 @@ from idago_operator.cli import flags
 from idago_operator.cli.findings import all_mistakes, warn_of_doubts
 from idago_operator.cli.inputs import from_files
 from idago_operator.cli.text import say
-from idago_operator.controller.survey import survey
+from idago_operator.cluster.topologies import topology_states
 from idago_operator.errors import BadInputError
 from idago_operator.files.manifests import read_manifests
 
@@ -37,14 +37,14 @@ def validate(files: flags.Files = None, namespace: flags.Namespace = None) -> No
         raise BadInputError("give files or folders, or - for standard input")
     manifests = read_manifests(files, namespace)
     snapshot = from_files(manifests)
-    surveys = survey(snapshot)
-    if mistakes := all_mistakes(manifests, surveys, alone=True):
+    states = topology_states(snapshot)
+    if mistakes := all_mistakes(manifests, states, alone=True):
         raise BadInputError(*mistakes)
     if not snapshot.topologies and not snapshot.services:
         raise BadInputError("the files hold no ClusterTopology and no ServiceDAG")
-    warn_of_doubts(manifests, surveys)
+    warn_of_doubts(manifests, states)
     say(f"Valid: {len(snapshot.topologies)} ClusterTopology, {len(snapshot.services)} ServiceDAG.")
-    for name in (name for name, home in surveys.items() if home.body is None):
+    for name in (name for name, state in states.items() if state.body is None):
         say(f"ClusterTopology {name} is not in the files, so its sites and pools were not checked.")
 
 

@@ -47,7 +47,7 @@ def compare(
 ) -> None:
     """Compare the plan with a greedy scheduler's and the paper's."""
     inputs = load(files or [], namespace=namespace, topology=topology)
-    network, services = to_problem(inputs.situation)
+    network, services = to_problem(inputs.plan_input)
     with attended(Options(time_limit=time_limit, seed=seed)) as options:
         ours = options.solve(network, services)
         baseline = partial(
@@ -86,7 +86,9 @@ def _show(rows: list[Json], services: int) -> None:
             _TITLES[row["method"]],
             money(row["cost"]) if row["admitted"] else "-",
             f"{row['cost'] / ours['cost'] - 1:+.1%}" if comparable and row is not ours else "",
-            f"{row['admitted']} of {services}",
+            "no plan in time"
+            if remark and not row["admitted"]
+            else f"{row['admitted']} of {services}",
             f"{row['worstLatencyMs']:g}ms" if row["admitted"] else "-",
             str(row["limitsExceeded"]),
             f"{row['seconds']:.1f} s{remark}",
@@ -94,4 +96,4 @@ def _show(rows: list[Json], services: int) -> None:
 
     titles = "METHOD", "COST", "OVER IDAGO", "ADMITTED", "WORST LATENCY", "LIMITS EXCEEDED", "TIME"
     table(titles, map(cells, rows))
-    say("\nCosts are hourly, and leave out relays.")
+    say("\nCosts are hourly. All are billed by the same rules: every copy, relay and whole pod.")

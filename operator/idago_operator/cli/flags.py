@@ -10,7 +10,7 @@ from pydantic import RootModel, TypeAdapter
 
 from idago_operator.api.base import DnsLabel
 from idago_operator.api.faults import parse, summary
-from idago_operator.api.units import Seconds
+from idago_operator.api.units import Seconds, parse_quantity
 from idago_operator.errors import BadInputError
 
 
@@ -20,14 +20,25 @@ def check(flag: str, kind: Any, value: str) -> None:
         raise BadInputError(summary(faults))
 
 
-def _seconds(value: str | float) -> float:
-    """A bare number, or a duration as the manifests write it."""
+def seconds(value: str | float) -> float:
+    """A bare number, a duration as the manifests write it, or days or weeks."""
     with suppress(ValueError):
-        has_unit = str(value).endswith(("s", "m", "h"))
-        seconds = TypeAdapter(Seconds).validate_python(value) if has_unit else float(value)
-        if 0 < seconds < math.inf:
-            return float(seconds)
-    raise typer.BadParameter("give a time above 0, such as 10, 10s or 2m")
+        text = str(value)
+        if text.endswith(("s", "m", "h")):
+            found = TypeAdapter(Seconds).validate_python(text)
+        else:
+            days = {"d": 1, "w": 7}.get(text[-1:])
+            found = float(text[:-1]) * days * 86400 if days else float(text)
+        if 0 < found < math.inf:
+            return float(found)
+    raise typer.BadParameter("give a time above 0, such as 10, 10s, 2m or 7d")
+
+
+def size(value: str) -> float:
+    try:
+        return parse_quantity(value)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 def _namespace(name: str | None) -> str | None:
@@ -64,7 +75,7 @@ Previous = Annotated[
     ),
 ]
 TimeLimit = Annotated[
-    float, typer.Option(metavar="SECONDS", parser=_seconds, help="The most time for a solve.")
+    float, typer.Option(metavar="SECONDS", parser=seconds, help="The most time for a solve.")
 ]
 Seed = Annotated[int, typer.Option(min=0, help="The same input and seed give the same plan.")]
 Threads = Annotated[

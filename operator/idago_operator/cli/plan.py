@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +15,7 @@ from idago_operator.api.base import Json
 from idago_operator.api.plan import Plan
 from idago_operator.cli import flags
 from idago_operator.cli.changes import describe_changes
-from idago_operator.cli.cluster import if_asked
+from idago_operator.cli.connection import if_asked
 from idago_operator.cli.inputs import Inputs, load
 from idago_operator.cli.outputs import to_manifests, to_plan
 from idago_operator.cli.rounding import parse_condition, report_rounding, show_rounding
@@ -26,6 +27,7 @@ from idago_operator.files.dialect import to_yaml
 from idago_operator.files.manifests import SUFFIXES
 from idago_operator.planning import planner
 from idago_operator.planning.options import Options
+from idago_operator.questions.losses import PRICING, price_of_protection
 
 EXAMPLES = """Examples:
 
@@ -75,6 +77,9 @@ def plan(
         Path | None,
         typer.Option(metavar="PLAN.html", help="Also write a page that shows the plan."),
     ] = None,
+    members: Annotated[
+        bool, typer.Option("--members", help="List each member of a group in the table.")
+    ] = False,
     namespace: flags.Namespace = None,
     topology: flags.Topology = None,
     iterations: Annotated[
@@ -108,15 +113,18 @@ def plan(
         files or [], namespace=namespace, topology=topology, cluster=live, previous=previous
     )
     with attended(options) as options:
-        outcome, admission = planner.plan(inputs.situation, options)
+        protects = any(r.wanted and r.wanted.written.survive for r in inputs.plan_input.requests)
+        rest = replace(options, time_limit=time_limit * (1 - PRICING * protects))
+        outcome, admission = planner.plan(inputs.plan_input, rest)
         rounding = report_rounding(admission, options)
-    document = to_plan(inputs, outcome, admission.result)
+        price = None if output is Output.MANIFESTS else price_of_protection(admission, options)
+    document = to_plan(inputs, outcome, admission, price)
 
     left_out = [s for s in (*document.services, *document.recommendations) if not s.admitted]
     if output is Output.MANIFESTS:
         sys.stdout.write(to_yaml(*to_manifests(inputs, outcome)))
     else:
-        _show(document, rounding, output)
+        _show(document, rounding, output, members)
     if cluster or previous:
         (say if output is Output.TABLE else tell)(f"\n{describe_changes(inputs, outcome)}")
     if previous and output is Output.TABLE:
@@ -136,9 +144,9 @@ def _spare_the_inputs(report: Path, inputs: Sequence[str]) -> None:
         raise BadInputError(f"--report: {report} is a manifest's name; give one like plan.html")
 
 
-def _show(document: Plan, rounding: Json | None, output: Output) -> None:
+def _show(document: Plan, rounding: Json | None, output: Output, members: bool) -> None:
     if output is Output.TABLE:
-        show_plan(document)
+        show_plan(document, members=members)
         if rounding:
             show_rounding(rounding)
         return
@@ -150,6 +158,6 @@ def _write_report(file: Path, document: Plan, inputs: Inputs) -> None:
     from idago_operator.report.page import render  # networkx takes a while to import.
 
     try:
-        file.write_text(render(document, inputs.situation), encoding="utf-8")
+        file.write_text(render(document, inputs.plan_input), encoding="utf-8")
     except OSError as error:
         raise BadInputError(f"--report: {file} cannot be written: {error.strerror}") from None

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import idago
 from idago import Draw, Evaluation, Forest, Within
-from idago.decomposition import Tree
-from idago.embedding import Spot
-from idago.result import ratio
-from idago.rounding import ReturnCondition
+from idago.forest.decomposition import Tree
+from idago.forest.embedding import Assignment
+from idago.problem.progress import ratio
+from idago.program.rounding import ReturnCondition
 from idago_operator.api.base import Json
 from idago_operator.cli.text import money, say, table
 from idago_operator.errors import BadInputError
@@ -65,10 +65,11 @@ def _factors(evaluation: Evaluation, reference: float) -> Json:
 
 
 def _tree(forest: Forest, tree: Tree) -> Json:
-    def copy(index: int, spot: Spot) -> Json:
-        site, pool = forest.catalogue.slots[spot.slot]
-        function, path = forest.copies[index].function.name, forest.catalogue.path(*spot)
-        return {"function": function, "site": site, "pool": pool, "path": list(path)}
+    def copy(index: int, assignment: Assignment) -> Json:
+        site, pool = forest.arrays.slots[assignment.slot]
+        function = forest.copies[index].function.name
+        path = [site, *(forest.network.links[arc].target for arc in assignment.route)]
+        return {"function": function, "site": site, "pool": pool, "path": path}
 
     embeddings = [
         {"probability": probability, "copies": [copy(*each) for each in embedding.items()]}

@@ -11,8 +11,8 @@ from threading import Event
 from rich.console import Console
 
 from idago import Progress
-from idago.clock import on_compile
-from idago.result import gap
+from idago.kernels.clock import on_compile
+from idago.problem.progress import gap
 from idago_operator.cli.text import tell
 from idago_operator.planning.options import Options
 

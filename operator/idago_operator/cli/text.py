@@ -7,6 +7,9 @@ from collections.abc import Iterable, Sequence
 from rich.console import Console
 from rich.text import Text
 
+MARK = "FILL IN"
+"""On each line of a draft that its user must complete."""
+
 
 def plain(text: str) -> str:
     """Users' text must not reach the terminal as control sequences."""

@@ -14,7 +14,11 @@ PATIENCE_WITH_RESOURCES = 20.0
 class Bell:
     def __init__(self) -> None:
         self._first = self._last = self._last_resource = -math.inf
-        self._rung = False
+        self._rung = self._hurried = False
+
+    def hurry(self) -> None:
+        """A pass is due at once."""
+        self._hurried = True
 
     def ring(self, resource: bool = False) -> None:
         """`resource` says that a ServiceDAG or ClusterTopology changed."""
@@ -25,12 +29,12 @@ class Bell:
 
     def reset(self) -> None:
         """Call it before taking the snapshot, which then sees all that rang earlier."""
-        self._rung = False
+        self._rung = self._hurried = False
 
     def is_due(self, otherwise: bool) -> bool:
         """Whether a pass is due. If the bell has not rung, the answer is `otherwise`."""
-        if not self._rung:
-            return otherwise
+        if self._hurried or not self._rung:
+            return self._hurried or otherwise
         now = time.monotonic()
         if now - self._last_resource < 2 * QUIET:
             return now - self._first > PATIENCE_WITH_RESOURCES

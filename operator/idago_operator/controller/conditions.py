@@ -1,16 +1,17 @@
 """The conditions of both resources. Pure functions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Literal
 
-from idago_operator.api.faults import Fault, summary
+from idago_operator.api.faults import Fault, some_of, summary
+from idago_operator.api.ids import ObjectId
 from idago_operator.api.plan import ExtraBlocks, ServicePlan
 from idago_operator.api.status import Condition, ServiceStatus, timestamp
-from idago_operator.controller.survey import Member, Survey
-from idago_operator.planning.packing import describe_blocks
+from idago_operator.cluster.topologies import ServiceState, TopologyState
+from idago_operator.planning.overloads import describe_blocks, describe_copies
 from idago_operator.planning.planner import Decision, reason
-from idago_operator.planning.sharing import describe_copies
+from idago_operator.workloads.failover import FAILED, Choice
 from idago_operator.workloads.readiness import Delay
 
 _MESSAGE_LENGTH = 4000
@@ -55,32 +56,80 @@ def is_waiting(status: ServiceStatus) -> bool:
     return planned is None or planned.status != "True"
 
 
-def is_displaced(member: Member, decision: Decision) -> bool:
-    ran = member.request.running is not None or member.status.displaced
+def is_displaced(service: ServiceState, decision: Decision) -> bool:
+    ran = service.request.running is not None or service.status.displaced
     return ran and decision.runs == "nothing"
 
 
-def planned(member: Member, decision: Decision, home: Survey) -> Condition:
+def planned(service: ServiceState, decision: Decision, state: TopologyState) -> Condition:
     if decision.runs == "wanted":
         return condition("Planned", True, "Admitted", "the current spec is planned")
     if decision.recommendation:
         return condition("Planned", True, "Recommended", "set mode: Apply to carry this plan out")
-    why, message = _obstacle(member, decision, home)
-    if decision.rejection and (avoided := member.request.avoided):
+    why, message = _obstacle(service, decision, state)
+    if decision.rejection and (avoided := service.request.avoided):
         pools = ", ".join(f"{a.site}/{a.pool} until {a.until}" for a in avoided)
-        message += f". Its pods stayed unschedulable, so it avoids {pools}"
+        message += f". Its pods did not start, so it avoids {pools}"
     return condition("Planned", False, why, decision.with_consequence(message))
 
 
-def _obstacle(member: Member, decision: Decision, home: Survey) -> tuple[str, str]:
-    if member.faults:
-        return member.faults[-1].reason, summary(member.faults)
+def _obstacle(service: ServiceState, decision: Decision, state: TopologyState) -> tuple[str, str]:
+    if service.faults:
+        return service.faults[-1].reason, summary(service.faults)
     if decision.rejection is None:
-        message = f"spec.topology: ClusterTopology {home.name} is invalid; see its status"
+        message = f"spec.topology: ClusterTopology {state.name} is invalid; see its status"
         return "TopologyInvalid", message
-    if is_displaced(member, decision):
+    if is_displaced(service, decision):
         return "Displaced", f"a higher priority needs its room: {reason(decision.rejection)}"
     return "DoesNotFit" if decision.rejection.proven else "NoPlanFound", reason(decision.rejection)
+
+
+def modelled(service: ServiceState) -> Condition:
+    version = service.request.wanted or service.request.applied
+    if version is None:
+        return condition("Modelled", None, "NotPlanned")
+    if caveats := version.caveats:
+        return condition("Modelled", False, "Caveats", "; ".join(each.message for each in caveats))
+    return condition("Modelled", True, "AllKnown", "the plan knows all that its pods ask for")
+
+
+def members_served(plan: ServicePlan) -> Condition:
+    if plan.unserved:
+        sites = [
+            f"{', '.join(each.members[:5])} at {each.site}: {each.reason}" for each in plan.unserved
+        ]
+        return condition("MembersServed", False, "Unserved", some_of(sites, 10))
+    return condition("MembersServed", True, "AllServed", "the plan serves every member")
+
+
+def protected(status: ServiceStatus, choices: Mapping[ObjectId, Choice]) -> Condition:
+    assert status.protection
+    if status.applied_spec is None:
+        return condition("Protected", False, "NotPlanned", "nothing is deployed")
+    if status.frozen or status.protection.obstacle:
+        message = status.protection.obstacle or "no plan can be made; see Planned"
+        return condition("Protected", False, "NoSafePlan", message)
+    if bare := [at.name for at, choice in choices.items() if choice.working < 2]:
+        failed = any(choice.why == FAILED for choice in choices.values())
+        message = f"fewer than two ways deliver to {some_of(bare, 5)}"
+        return condition("Protected", False, "FailedOver" if failed else "NoStandby", message)
+    message = "it survives the loss of any one site"
+    if points := status.protection.single_points:
+        message += f", but for its single points of failure: {some_of(points, 10)}"
+    return condition("Protected", True, "StandbysReady", message)
+
+
+def uncontested(conflicts: Sequence[str]) -> Condition:
+    if conflicts:
+        return condition("Uncontested", False, "FieldConflict", "; ".join(conflicts))
+    return condition("Uncontested", True, "NoConflict", "idago sets no field that their owners do")
+
+
+def autoscaled(faults: Sequence[Delay]) -> Condition:
+    if faults:
+        message = some_of(list(dict.fromkeys(fault.message for fault in faults)), 3)
+        return condition("Autoscaled", False, faults[0].reason, message)
+    return condition("Autoscaled", True, "ScaledByKeda", "KEDA scales it within the planned range")
 
 
 def streams_shared(plan: ServicePlan) -> Condition:

@@ -1,15 +1,18 @@
 """The plan as Prometheus series."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from idago import BANDWIDTH, Blocks, Link, Pool, PoolId
-from idago.network import Amounts
+from idago.model.network import Amounts
+from idago_operator.api import names
 from idago_operator.api.ids import Key
 from idago_operator.api.status import ServiceStatus, TopologyStatus
 from idago_operator.api.topology import TopologySpec
-from idago_operator.api.units import planning_unit
+from idago_operator.api.units import planning_unit, to_planning_units
 from idago_operator.controller import conditions
+from idago_operator.planning.loads import Loads, add
 from idago_operator.planning.problem import to_network
 from idago_operator.planning.request import PoolState
 
@@ -26,9 +29,12 @@ PLAN_GAUGES: Mapping[str, tuple[str, Sequence[str]]] = {
     "hourly_cost": ("Cost of the plan, by part: compute, network or relay.", ("topology", "part")),
     "hourly_cost_lower_bound": ("No plan for the admitted services costs less.", ("topology",)),
     "optimality_gap_ratio": ("Cost over the lower bound, less 1.", ("topology",)),
+    "unsteered_hourly_cost": ("Cost of steered routes' plan if nothing steers.", ("topology",)),
+    "unsteered_broken_limits": ("Limits that it then exceeds.", ("topology",)),
     "services": ("ServiceDAGs by state: admitted or waiting.", ("topology", "state")),
     "service_admitted": ("1 if the current spec is admitted, 0 if it waits.", _SERVICE),
     "service_ready": ("1 if the planned pods are ready.", _SERVICE),
+    "service_protected": ("With survive: Site, 1 if it would survive a loss now.", _SERVICE),
     "service_hourly_cost": ("Cost of a service, by part.", (*_SERVICE, "part")),
     "planned_latency_seconds": (
         "End-to-end latency of a stream into a destination.",
@@ -40,7 +46,15 @@ PLAN_GAUGES: Mapping[str, tuple[str, Sequence[str]]] = {
         "Pods for the full burst, less those for the average rate.",
         _INSTANCE,
     ),
-    "unshared_copies": ("Copies on links beyond those that the plan counts.", _SERVICE),
+    "group_members": ("Members by state: served or unserved.", (*_SERVICE, "group", "state")),
+    "measured_load": ("What idago's pods were last seen to use.", (*_PLACE, "resource")),
+    "measured_blocks": ("That use in blocks, by the fullest resource.", _PLACE),
+    "measured_ratio": (
+        "A measured figure over the one that is planned with.",
+        (*_SERVICE, "function", "from", "to", "field"),
+    ),
+    "drifted": ("1 if a measured figure is far from the planned one.", _SERVICE),
+    "unshared_copies": ("Copies on links that a plan of release 0.2.0 does not count.", _SERVICE),
     "unshared_hourly_cost": ("Cost of those copies.", _SERVICE),
 }
 
@@ -56,21 +70,56 @@ class Report:
     pools: Mapping[PoolId, PoolState]
     status: TopologyStatus
     services: Mapping[Key, ServiceStatus]
+    use: Sequence[tuple[PoolId, str, float]] = ()
+    """What each workload was last seen to use of a resource."""
 
 
 def samples(report: Report) -> Iterator[Sample]:
     status = report.status
     if report.topology:
         yield from _place_samples(report, report.topology)
+        yield from _use_samples(report.use, report.topology)
+        yield from _drift_samples(["", ""], status)
         yield from _cost_samples("hourly_cost", [], status)
         yield "hourly_cost_lower_bound", [], status.lower_bound
         if status.gap is not None:
             yield "optimality_gap_ratio", [], status.gap
+        if status.unsteered:
+            yield "unsteered_hourly_cost", [], status.unsteered.cost
+            yield "unsteered_broken_limits", [], status.unsteered.broken_limits
     if report.topology or report.services:
         yield "services", ["admitted"], sum(map(conditions.is_admitted, report.services.values()))
         yield "services", ["waiting"], sum(map(conditions.is_waiting, report.services.values()))
     for key, service in report.services.items():
         yield from _service_samples(key, service)
+        yield from _drift_samples(key, service)
+
+
+def _use_samples(
+    use: Sequence[tuple[PoolId, str, float]], topology: TopologySpec
+) -> Iterator[Sample]:
+    loads: Loads[PoolId] = {}
+    for at, resource, amount in use:
+        add(loads, at, {resource: amount})
+    for at, load in loads.items():
+        labels, pool = ["pool", *at, "", ""], topology.pool.get(at)
+        for resource, amount in load.items():
+            yield "measured_load", [*labels, resource], amount * planning_unit(resource)
+        if pool and pool.block:
+            size = to_planning_units(pool.block.size)
+            shares = (amount / size[r] for r, amount in load.items() if size.get(r))
+            yield "measured_blocks", labels, max(shares, default=0)
+
+
+def _drift_samples(key: Sequence[str], status: ServiceStatus | TopologyStatus) -> Iterator[Sample]:
+    if (
+        verdict := conditions.find(status.conditions, "AsMeasured")
+    ) and verdict.status != "Unknown":
+        yield "drifted", key, verdict.status == "False"
+        for figure in status.measured.figures if status.measured else ():
+            if figure.measured is not None and figure.in_force:
+                labels = [*key, *(part or "" for part in figure.subject)]
+                yield "measured_ratio", labels, figure.measured / figure.in_force
 
 
 def _cost_samples(
@@ -117,6 +166,8 @@ def _service_samples(key: Key, status: ServiceStatus) -> Iterator[Sample]:
         return
     ready = conditions.find(status.conditions, "Ready")
     yield "service_ready", key, ready is not None and ready.status == "True"
+    if protected := conditions.find(status.conditions, "Protected"):
+        yield "service_protected", key, protected.status == "True"
     yield from _cost_samples("service_hourly_cost", key, status)
     yield "unshared_copies", key, sum(extra.copies for extra in status.extra_copies)
     yield "unshared_hourly_cost", key, sum(extra.cost for extra in status.extra_copies)
@@ -124,9 +175,15 @@ def _service_samples(key: Key, status: ServiceStatus) -> Iterator[Sample]:
         yield "planned_latency_seconds", [*key, at.source, at.target], at.latency_ms / 1000
         if at.limit_ms is not None:
             yield "latency_limit_seconds", [*key, at.source, at.target], at.limit_ms / 1000
-    for instance in status.instances:
-        if instance.replicas is not None:
-            labels = [*key, instance.function, instance.site, instance.pool or ""]
-            yield "planned_replicas", labels, instance.replicas
-            margin = (instance.max_replicas or 0) - (instance.min_replicas or 0)
-            yield "burst_margin_replicas", labels, margin
+    pods: Counter[tuple[str, str, str]] = Counter()
+    margins: Counter[tuple[str, str, str]] = Counter()
+    for each in (each for each in status.instances if each.replicas is not None):
+        place = names.written(each.function), each.site, each.pool or ""
+        pods[place] += each.replicas or 0
+        margins[place] += (each.max_replicas or 0) - (each.min_replicas or 0)
+    for place, count in pods.items():
+        yield "planned_replicas", [*key, *place], count
+        yield "burst_margin_replicas", [*key, *place], margins[place]
+    for group in status.groups:
+        yield "group_members", [*key, group.name, "served"], group.served
+        yield "group_members", [*key, group.name, "unserved"], group.members - group.served

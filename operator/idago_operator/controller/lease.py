@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 
 from idago_operator.api.base import Json
 from idago_operator.api.ids import ObjectId
-from idago_operator.controller.client import Client
+from idago_operator.cluster.client import Client
 from idago_operator.errors import ApiError
 from idago_operator.workloads.objects import with_spec
 

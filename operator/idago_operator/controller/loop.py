@@ -8,19 +8,28 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 
 from prometheus_client import start_http_server
 
+from idago_operator.api.ids import ObjectId
+from idago_operator.cluster.client import Client
+from idago_operator.cluster.platform import find_platform
+from idago_operator.cluster.store import Store
 from idago_operator.controller.bell import Bell
-from idago_operator.controller.client import Client
+from idago_operator.controller.calls import Calls
 from idago_operator.controller.health import serve_health
 from idago_operator.controller.lease import Election
+from idago_operator.controller.memory import MemoryBudget, container_limit
+from idago_operator.controller.meter import Meter
 from idago_operator.controller.metrics import Metrics
-from idago_operator.controller.reconcile import Reconciler
+from idago_operator.controller.reconcile import Pass, Reconciler
+from idago_operator.controller.relevance import OWN_KINDS, is_outage, matters
+from idago_operator.controller.solves import Solves
 from idago_operator.controller.watch import Watcher
-from idago_operator.controller.worker import Worker
-from idago_operator.controller.writer import NotLeaderError, Writer
+from idago_operator.controller.writer import RETRY_SECONDS, Writer
 from idago_operator.errors import ApiError
+from idago_operator.measuring.history import Source
 from idago_operator.planning.options import Options
 
 log = logging.getLogger(__name__)
@@ -29,6 +38,8 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Settings:
     options: Options
+    memory_limit: float | None
+    """For the controller and its solvers together. Default: the container's."""
     bind_address: str
     metrics_port: int
     health_port: int
@@ -36,6 +47,8 @@ class Settings:
     stuck_after: float
     lease: tuple[str, str, int] | None
     """Its namespace, name and duration."""
+    measurements: Source | None
+    measure_every: float
 
 
 class Operator:
@@ -46,9 +59,20 @@ class Operator:
         self._metrics = Metrics()
         self._election = Election(*settings.lease) if settings.lease else None
         client = Client(on_answer=self._beat)
-        self._worker = Worker(settings.options, self._still_working)
-        self._writer = Writer(client, self._leads)
-        self._reconciler = Reconciler(client, self._writer, self._worker.solve, self._metrics)
+        self._store = Store(client, self._notice, _is_watched)
+        platform = partial(find_platform, client, self._store, self._notice, _is_watched)
+        memory = MemoryBudget(settings.memory_limit or container_limit())
+        self._solves = Solves(
+            settings.options, memory, self._metrics, self._leads, self._bell.hurry
+        )
+        self._writer = Writer(Calls(client, self._store), self._leads, self._bell.hurry)
+        on_failure = self._metrics.errors.labels("measure").inc
+        self._meter = Meter(
+            settings.measurements, settings.measure_every, self._bell.ring, on_failure
+        )
+        parts = platform, self._solves, self._writer, self._metrics, self._meter
+        self._reconciler = Reconciler(*parts)
+        self._refreshed, self._began, self._served = -math.inf, math.inf, False
         self._threads: list[threading.Thread] = []
 
     def run(self) -> None:
@@ -58,8 +82,9 @@ class Operator:
         start_http_server(settings.metrics_port, settings.bind_address, self._metrics.registry)
         for number in signal.SIGTERM, signal.SIGINT:
             signal.signal(number, lambda *_: self._stop.set())
-        watcher = Watcher(self._bell.ring, lambda at: at in self._reconciler.referenced)
+        watcher = Watcher(self._store.hear, lambda: self._served)
         self._start("watch", lambda: watcher.run(self._stop))
+        self._start("meter", lambda: self._meter.run(self._stop))
         self._start("loop", self._loop)
         if election := self._election:
             self._start("election", lambda: election.run(self._stop))
@@ -68,7 +93,7 @@ class Operator:
         while not self._stop.is_set():
             time.sleep(0.1)  # Waiting on the event could deadlock with the signal handler.
         deadline = time.monotonic() + 5
-        for thread in self._threads[1:]:
+        for thread in self._threads[2:]:
             thread.join(max(0, deadline - time.monotonic()))
         if self._election:
             self._election.resign()
@@ -83,36 +108,59 @@ class Operator:
             self._bell.reset()
             if not self._leads():
                 self._metrics.show([])
-                self._worker.close()
-                pause = math.inf
+                self._solves.close()
+                self._reconciler.forget()
+                pause, self._refreshed = math.inf, -math.inf
             elif (due := self._pass()) is None:
                 failures += 1
-                pause = 0.25 * 2 ** min(failures, 10)
+                pause = min(5.0, 0.25 * 2 ** min(failures, 10))
             else:
                 failures, pause = 0, due
-            self._wait(min(pause, self._settings.resync))
-        self._worker.close()
+            resync = self._settings.resync
+            stale = self._refreshed + resync - time.monotonic() if self._refreshed > 0 else resync
+            self._wait(min(pause, stale))
+        self._solves.close()
+
+    def _notice(self, at: ObjectId, old: object, new: object) -> None:
+        if is_outage(at, old, new):
+            self._bell.hurry()
+        elif matters(at, old, new, self._reconciler.referenced):
+            self._bell.ring(at.kind in OWN_KINDS)
 
     def _pass(self) -> float | None:
         """Return the seconds until another is due, or None if this one failed."""
-        self._writer.unsettled = False
+        started, writer = time.monotonic(), self._writer
+        refresh = started >= self._refreshed + self._settings.resync
+        writer.unsettled, writer.failure, self._began = False, None, min(self._began, started)
         try:
-            with self._metrics.pass_seconds.time():
-                done = self._reconciler.run()
-        except NotLeaderError:
-            return 0.0
+            done = self._reconciler.run(datetime.now(UTC), refresh=refresh)
+            if writer.failure:
+                raise writer.failure
         except ApiError as error:
             log.error("the pass failed: %s", error.with_hint)
+            self._served &= error.status != 404
         except Exception:
             log.exception("the pass failed")
         else:
-            self._passed = True
+            self._refreshed = time.monotonic() if refresh else self._refreshed
+            self._passed = self._served = True
             if not done.failed:
-                self._metrics.last_pass.set_to_current_time()
-                waits = [(due - datetime.now(UTC)).total_seconds() for due in done.deadlines]
-                return max(0.0, min([*waits, 0.5 if self._writer.unsettled else math.inf]))
+                return self._count(done)
+        self._refreshed = -math.inf
         self._metrics.errors.labels("reconcile").inc()
+        self._metrics.pass_seconds.observe(time.monotonic() - self._began)
+        self._began = math.inf
         return None
+
+    def _count(self, done: Pass) -> float:
+        """A pass that starts a solve is not over until its plan is recorded."""
+        if not self._solves.busy:
+            self._metrics.pass_seconds.observe(time.monotonic() - self._began)
+            self._metrics.last_pass.set_to_current_time()
+            self._began = math.inf
+        waits = [(due - datetime.now(UTC)).total_seconds() for due in done.deadlines]
+        waits += [0.5] * self._writer.unsettled + [RETRY_SECONDS] * bool(done.orders.writes)
+        return max(0.0, min(waits, default=math.inf))
 
     def _wait(self, seconds: float) -> None:
         leading, end = self._leads(), time.monotonic() + seconds
@@ -127,10 +175,6 @@ class Operator:
     def _beat(self) -> None:
         self._heartbeat = time.monotonic()
 
-    def _still_working(self) -> bool:
-        self._beat()
-        return self._leads()
-
     def _unhealthy(self) -> str | None:
         if dead := [thread.name for thread in self._threads if not thread.is_alive()]:
             return f"the {dead[0]} thread is dead"
@@ -142,3 +186,8 @@ class Operator:
         standing_by = self._election and self._election.answered and not self._leads()
         starting = None if self._passed or standing_by else "no pass has ended yet"
         return self._unhealthy() or starting
+
+
+def _is_watched(kind: str) -> bool:
+    """By a store itself. kopf watches the rest."""
+    return kind not in OWN_KINDS

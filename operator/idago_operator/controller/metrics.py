@@ -33,7 +33,10 @@ class Metrics:
             registry=registry,
         )
         self.errors = Counter(
-            "idago_errors", "Failures by stage: solve or reconcile.", ["stage"], registry=registry
+            "idago_errors",
+            "Failures by stage: solve, reconcile or measure.",
+            ["stage"],
+            registry=registry,
         )
         self.moves = Counter(
             "idago_moves",
@@ -47,7 +50,7 @@ class Metrics:
             "When a pass last ended with no failure.",
             registry=registry,
         )
-        for stage in "solve", "reconcile":
+        for stage in "solve", "reconcile", "measure":
             self.errors.labels(stage)
         for cause in get_args(Cause):
             self.moves.labels(cause)

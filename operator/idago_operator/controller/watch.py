@@ -1,103 +1,91 @@
-"""kopf's handlers. They only ring a bell: what to do is decided from a fresh snapshot."""
+"""kopf watches idago's own resources, and its handlers only pass the events on.
+
+The store watches the other kinds itself: kopf keeps about 65 KiB for each object that it has seen.
+"""
 
 import asyncio
 import logging
+import ssl
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import kopf
 
-from idago_operator.api import names
-from idago_operator.api.base import API_VERSION, GROUP, VERSION, Json
-from idago_operator.api.ids import ObjectId
+from idago_operator.api.base import GROUP, VERSION, Json
 from idago_operator.api.schemas import RESOURCES
-from idago_operator.api.service import WORKLOAD_KINDS
-from idago_operator.controller.access import find_access
-from idago_operator.controller.nodes import Node
-from idago_operator.controller.snapshot import OURS
-from idago_operator.workloads import live
+from idago_operator.cluster.access import find_access, uses_proxy
 
 log = logging.getLogger(__name__)
 
-Facts = Callable[[Json], object]
-"""What matters of an object. A change to anything else rings no bell."""
-
-
-def _spec(body: Json) -> object:
-    metadata = body["metadata"]
-    return body.get("spec"), metadata.get("labels"), metadata.get("deletionTimestamp")
-
-
-def _everything(body: Json) -> object:
-    return body["metadata"]["resourceVersion"]
-
 
 class Watcher:
-    def __init__(
-        self, ring: Callable[[bool], None], is_referenced: Callable[[ObjectId], bool]
-    ) -> None:
-        self._ring, self._is_referenced = ring, is_referenced
-        self._seen: dict[str, str] = {}
+    def __init__(self, hear: Callable[[str, Json], None], is_served: Callable[[], bool]) -> None:
+        """`is_served` says whether the CRDs are there, which kopf looks for only as it starts."""
+        self._hear, self._is_served = hear, is_served
 
     def run(self, stop: threading.Event) -> None:
         """kopf gives up after a minute of errors. The loop's timer covers for it meanwhile."""
-        while not stop.is_set():
-            watching = kopf.operator(
-                registry=self._registry(),
+        while not stop.wait(0.1):
+            if self._is_served():
+                try:
+                    asyncio.run(self._watch(stop))
+                except Exception as error:
+                    log.warning("the watches stopped, and will start again: %s", error)
+                    stop.wait(2)
+
+    async def _watch(self, stop: threading.Event) -> None:
+        registry, ended = kopf.OperatorRegistry(), asyncio.Event()
+        kopf.on.login(registry=registry)(_login)
+        for resource in RESOURCES:
+            register = kopf.on.event(
+                GROUP, VERSION, resource.plural, id=resource.plural, registry=registry
+            )
+            register(self._handler(resource.kind))
+        watching = asyncio.create_task(
+            kopf.operator(
+                registry=registry,
                 settings=_settings(),
                 standalone=True,
                 clusterwide=True,
-                stop_flag=stop,
+                stop_flag=ended,
             )
-            try:
-                asyncio.run(watching)
-            except Exception as error:
-                log.warning("the watches stopped, and will start again: %s", error)
-            stop.wait(2)
+        )
+        while self._is_served() and not (stop.is_set() or watching.done()):
+            await asyncio.sleep(0.2)
+        ended.set()
+        await watching
 
-    def _registry(self) -> kopf.OperatorRegistry:
-        registry = kopf.OperatorRegistry()
-        kopf.on.login(registry=registry)(_login)
-        watched: list[tuple[str, str, str, Facts]] = [
-            *((GROUP, VERSION, resource.plural, _spec) for resource in RESOURCES),
-            ("", "v1", "nodes", Node.of),
-            ("", "v1", "services", _spec),
-            ("apps", "v1", "deployments", _everything),
-            ("apps", "v1", "statefulsets", _everything),
-            ("autoscaling", "v2", "horizontalpodautoscalers", _spec),
-        ]
-        for group, version, plural, facts in watched:
-            register = kopf.on.event(group, version, plural, id=plural, registry=registry)
-            register(self._handler(facts))
-        return registry
-
-    def _handler(self, facts: Facts) -> Any:
+    def _handler(self, kind: str) -> Any:
         async def on_event(event: Json, **_: object) -> None:
-            body = event["object"]
-            uid = body["metadata"]["uid"]
-            if uid not in self._seen and not self._matters(body):
-                return
-            before, self._seen[uid] = self._seen.get(uid), names.digest(facts(body))
-            if event["type"] == "DELETED":
-                del self._seen[uid]
-            if self._seen.get(uid) != before:
-                self._ring(body["apiVersion"] == API_VERSION)
+            self._hear(kind, event)
 
         return on_event
 
-    def _matters(self, body: Json) -> bool:
-        if body["kind"] not in WORKLOAD_KINDS:
-            return True
-        ours = names.SERVICE in live.labels(body) or live.is_steered(body)
-        return ours or self._is_referenced(ObjectId.of(body))
+
+@dataclass(frozen=True, kw_only=True)
+class _Connection(kopf.ConnectionInfo):
+    server_name: str | None = None
+    """What the server's certificate is checked against, in place of its host."""
+
+    def as_ssl_context(self) -> ssl.SSLContext:
+        context = super().as_ssl_context()
+        wrap: Any = context.wrap_bio
+
+        def wrap_for_the_name(*given: Any, **named: Any) -> Any:
+            return wrap(*given, **named | {"server_hostname": self.server_name})
+
+        if self.server_name:
+            vars(context)["wrap_bio"] = wrap_for_the_name
+        return context
 
 
 def _login(**_: object) -> kopf.ConnectionInfo:
     """kopf's own login could choose another cluster than the one that is written to."""
     found = find_access().settings
     scheme, _space, token = (found.get_api_key_with_prefix("BearerToken") or "").rpartition(" ")
-    return kopf.ConnectionInfo(
+    return _Connection(
         server=found.host,
         ca_path=found.ssl_ca_cert,
         insecure=not found.verify_ssl,
@@ -105,6 +93,8 @@ def _login(**_: object) -> kopf.ConnectionInfo:
         token=token or None,
         certificate_path=found.cert_file,
         private_key_path=found.key_file,
+        proxy_url=found.proxy if uses_proxy(found) else None,
+        server_name=found.tls_server_name,
     )
 
 
@@ -116,5 +106,4 @@ def _settings() -> kopf.OperatorSettings:
     settings.watching.server_timeout = 240
     settings.watching.client_timeout = 300
     settings.watching.chunk_size = 250
-    settings.watching.label_selectors["", "v1", "services"] = OURS
     return settings

@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from idago_operator.api.faults import Path
+from idago_operator.api.faults import NO_BREAK, Path
 from idago_operator.files.dialect import read_scalar
 from idago_operator.files.text import UnreadableError, decode, parts
 
@@ -136,6 +136,8 @@ class _Builder:
                 message = "a key must be plain text; is this an unrendered template?"
                 raise UnreadableError(line, message)
             key = event.value if isinstance(event, yaml.ScalarEvent) else str(key)
+            if "\u00a0" in key and not getattr(event, "style", None):
+                raise UnreadableError(line, f"this line {NO_BREAK}")
             if key == "<<" and not getattr(event, "style", None):
                 merged += value if isinstance(value, list) else [value]
                 if not all(isinstance(source, dict) for source in merged):

@@ -1,5 +1,6 @@
 """From files, folders and standard input to the resources in them."""
 
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +15,7 @@ from idago_operator.api.base import (
     Model,
     without_nulls,
 )
-from idago_operator.api.faults import Fault, parse, unknown
+from idago_operator.api.faults import NO_BREAK, Fault, M, parse, unknown
 from idago_operator.api.ids import ObjectId
 from idago_operator.api.plan import Plan
 from idago_operator.api.schemas import RESOURCES
@@ -65,6 +66,10 @@ class Manifests:
     mistakes: list[str] = field(default_factory=list)
     unusable: dict[ObjectId, list[str]] = field(default_factory=dict)
     """What is wrong with each workload, which matters only if a workloadRef names it."""
+    services: list[Json] = field(default_factory=list)
+    """Kubernetes' own, from which a ServiceDAG is drafted."""
+    files: list[tuple[bytes, list[Document]]] = field(default_factory=list)
+    """Each as it was read."""
 
     def of_kind(self, *kinds: str) -> list[Manifest]:
         return [manifest for at, manifest in self.found.items() if at.kind in kinds]
@@ -72,30 +77,36 @@ class Manifests:
 
 def read_manifests(paths: Sequence[str], namespace: str | None = None) -> Manifests:
     """Other kinds are passed over, as in the output of `helm template`."""
-    manifests = Manifests()
+    manifests, named = Manifests(), 0
     for source in dict.fromkeys(source for path in paths for source in _sources(path)):
-        documents, mistakes = _read(source)
+        data, documents, mistakes = _read(source)
+        named += sum(_is_service(item) for d in documents for item in _items(d))
+        if named > MAX_SERVICES:
+            raise BadInputError(f"{named} ServiceDAGs are too many; the limit is {MAX_SERVICES}")
         manifests.mistakes += mistakes
+        manifests.files.append((data, documents))
         for document in documents:
             for item in _items(document):
                 _add(manifests, _name(source), item, namespace or "default")
-    services = manifests.of_kind("ServiceDAG")
-    if (count := len(services)) > MAX_SERVICES:
-        raise BadInputError(f"{count} ServiceDAGs are too many; the limit is {MAX_SERVICES}")
-    for service in services:
+    for service in manifests.of_kind("ServiceDAG"):
         for at in references(service.body.get("spec"), service.id.namespace):
             manifests.mistakes += manifests.unusable.pop(at, [])
     return manifests
 
 
 def read_plan(path: str) -> Plan:
-    documents, mistakes = _read(path)
+    return read_file(path, Plan, "a plan from `idago plan -o json`")
+
+
+def read_file(path: str, model: type[M], expected: str) -> M:
+    """One that holds a single document."""
+    _, documents, mistakes = _read(path)
     if not mistakes and len(documents) == 1:
-        plan, faults = parse(Plan, documents[0].value, ())
-        if plan:
-            return plan
+        found, faults = parse(model, documents[0].value, ())
+        if found:
+            return found
         mistakes = [f"{path}:{documents[0].line(fault.path)}: {fault}" for fault in faults]
-    raise BadInputError(f"{path}: expected a plan from `idago plan -o json`", *mistakes[:10])
+    raise BadInputError(f"{path}: expected {expected}", *mistakes[:10])
 
 
 def _sources(path: str) -> list[str]:
@@ -113,9 +124,9 @@ def _name(source: str) -> str:
     return "<stdin>" if source == "-" else source
 
 
-def _read(source: str) -> tuple[list[Document], list[str]]:
+def _read(source: str) -> tuple[bytes, list[Document], list[str]]:
     if source == "-" and sys.stdin is None:
-        return [], [f"{_name(source)}: cannot be read: it is closed"]
+        return b"", [], [f"{_name(source)}: cannot be read: it is closed"]
     try:
         if source == "-":
             data = sys.stdin.buffer.read(MAX_BYTES + 1)
@@ -123,9 +134,23 @@ def _read(source: str) -> tuple[list[Document], list[str]]:
             with Path(source).open("rb") as file:
                 data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        return [], [f"{_name(source)}: cannot be read: {error.strerror}"]
+        return b"", [], [f"{_name(source)}: cannot be read: {error.strerror}"]
+    if len(data) <= MAX_BYTES and (count := _roughly_how_many(data)) > 3 * MAX_SERVICES:
+        raise BadInputError(f"about {count} ServiceDAGs are too many; the limit is {MAX_SERVICES}")
     documents, errors = read_documents(data)
-    return documents, [f"{_name(source)}:{error.line}: {error}" for error in errors]
+    return data, documents, [f"{_name(source)}:{error.line}: {error}" for error in errors]
+
+
+def _roughly_how_many(data: bytes) -> int:
+    """ServiceDAGs, with no parsing, which is slow. `kubectl get` has each up to thrice."""
+    if data.count(b"ServiceDAG") <= MAX_SERVICES:
+        return 0
+    text = re.sub(rb"#.*", b"", data)
+    return min(text.count(b"ServiceDAG"), text.count(b"functions"))
+
+
+def _is_service(document: Document) -> bool:
+    return isinstance(document.value, dict) and document.value.get("kind") == "ServiceDAG"
 
 
 def _items(document: Document) -> Iterator[Document]:
@@ -145,6 +170,13 @@ def _add(manifests: Manifests, source: str, document: Document, namespace: str) 
     if faults := list(_envelope_faults(body)):
         manifests.mistakes += [f"{source}:{document.line(f.path)}: {f}" for f in faults]
         return
+    is_service = (body.get("apiVersion"), body.get("kind")) == ("v1", "Service") and isinstance(
+        body.get("spec"), dict
+    )
+    if is_service and (named := parse(_Metadata, body.get("metadata"), ())[0]):
+        manifests.services.append(
+            body | {"metadata": {"name": named.name, "namespace": named.namespace or namespace}}
+        )
     if not (_is_ours(body) or _is_workload(body)):
         return
     metadata = without_nulls(body["metadata"])
@@ -178,7 +210,15 @@ def _is_ours(body: Json) -> bool:
 
 def _envelope_faults(body: object) -> Iterator[Fault]:
     if not isinstance(body, dict):
-        yield Fault((), "expected a Kubernetes resource, with apiVersion and kind")
+        hidden = isinstance(body, str) and "\u00a0" in body
+        yield Fault(
+            (),
+            f"this {NO_BREAK}"
+            if hidden
+            else "expected a Kubernetes resource, with apiVersion and kind",
+        )
+    elif body.get("kind") is None and body.keys() & {"apiVersion", "spec"}:
+        yield Fault((), f"this resource has no kind; add one, such as {' or '.join(_OURS)}")
     elif _is_ours(body):
         if body.get("apiVersion") != API_VERSION:
             yield Fault(("apiVersion",), f"this must be {API_VERSION}")

@@ -1,11 +1,11 @@
 """Adding up and comparing amounts of resources."""
 
-from collections.abc import Iterable
-from typing import TypeVar
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, TypeVar
 
-from idago import PoolId
-from idago.network import Amounts
-from idago_operator.api.plan import Instance, Relay
+from idago import PODS, PoolId
+from idago.model.network import Amounts
+from idago_operator.api.plan import Instance, Relay, ServicePlan
 
 K = TypeVar("K")
 Loads = dict[K, dict[str, float]]
@@ -29,3 +29,35 @@ def pool_loads(records: Iterable[Instance | Relay]) -> Loads[PoolId]:
         if record.pool:
             add(loads, PoolId(record.site, record.pool), record.load)
     return loads
+
+
+class PodGroup(NamedTuple):
+    """The pods of one instance or relay, as a plan records them."""
+
+    record: Instance | Relay
+    pool: PoolId
+    pod: Amounts
+    replicas: int
+
+
+def pod_groups(plans: Iterable[ServicePlan]) -> Iterator[PodGroup]:
+    """A relay that services share is in the plan of each, and comes once."""
+    relays: dict[str, Relay] = {}
+    for plan in plans:
+        relays |= {relay.name: relay for relay in plan.relays}
+        for each in plan.instances:
+            if each.pool and each.replicas:
+                pod = {r: load / each.replicas for r, load in each.load.items() if r != PODS}
+                yield PodGroup(each, PoolId(each.site, each.pool), pod, each.replicas)
+    for relay in relays.values():
+        pod = {r: load for r, load in relay.load.items() if r != PODS}
+        yield PodGroup(relay, PoolId(relay.site, relay.pool), pod, 1)
+
+
+def plan_loads(plans: Iterable[ServicePlan]) -> Loads[PoolId]:
+    records: list[Instance | Relay] = []
+    relays: dict[str, Relay] = {}
+    for plan in plans:
+        records += plan.instances
+        relays |= {relay.name: relay for relay in plan.relays}
+    return pool_loads([*records, *relays.values()])

@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 
 import idago
 from idago import InvalidPlacementError, PoolId
+from idago_operator.api import names
+from idago_operator.api.faults import some_of
 from idago_operator.api.plan import ServicePlan
 from idago_operator.planning.admission import Admission, Candidate
 
@@ -38,7 +40,13 @@ class Move:
 def changes(before: ServicePlan | None, after: ServicePlan | None) -> list[Change]:
     old, new = _places(before), _places(after)
     found = [Change(f, sorted(old[f] - new[f]), sorted(new[f] - old[f])) for f in old | new]
-    return [change for change in found if change.left or change.taken]
+    same: dict[tuple[str, tuple[str, ...], tuple[str, ...]], list[Change]] = defaultdict(list)
+    for change in (change for change in found if change.left or change.taken):
+        same[names.written(change.function), tuple(change.left), tuple(change.taken)].append(change)
+    return [
+        some[0]._replace(function=f"{name} for {len(some)} members") if some[1:] else some[0]
+        for (name, _, _), some in same.items()
+    ]
 
 
 def _places(plan: ServicePlan | None) -> dict[str, set[str]]:
@@ -54,30 +62,40 @@ def explain_move(admission: Admission, candidate: Candidate, after: ServicePlan)
     if before is None or not (moved := changes(before, after)):
         return None
     cause, why = _cause(admission, candidate, before, after)
-    return Move(cause, f"{'; '.join(map(str, moved))}, because {why}")
+    return Move(cause, f"{some_of(list(map(str, moved)), 12)}, because {why}")
 
 
 def _cause(
     admission: Admission, candidate: Candidate, before: ServicePlan, after: ServicePlan
 ) -> tuple[Cause, str]:
     request, service, network = candidate.request, candidate.service, admission.network
-    assert service and candidate.home
+    assert service and candidate.placement
     avoided = {(a.function, a.site, a.pool) for a in request.avoided}
     for instance in before.instances:
         if instance.pool and PoolId(instance.site, instance.pool) not in network.pool:
             return "pool_lost", f"{instance.place} is gone or has no usable Nodes"
         if instance.id in avoided:
-            return "unschedulable", f"the pods of {instance.function} stayed unschedulable"
+            return (
+                "unschedulable",
+                f"the pods of {instance.function} stayed unschedulable or did not start",
+            )
+    if any((names.relay_of(r.input.source), r.site, r.pool) in avoided for r in before.relays):
+        return "unschedulable", "the pod of a relay stayed unschedulable or did not start"
+    if {each.function for each in before.instances} != service.function.keys():
+        return "edit", "the spec or its members changed"
     if candidate.version != request.applied:
         return "edit", "the spec changed"
-    staying = {**admission.result.placements, service.name: candidate.home}
+    staying = {**admission.result.placements, service.name: candidate.placement}
     try:
         alone = idago.evaluate(network, [service], staying)
     except InvalidPlacementError:
         return "limit", "its old place or route is no longer allowed"
     if alone.violations:
         return "limit", "it would exceed a capacity or latency limit where it was"
-    together = idago.evaluate(network, admission.services, staying)
+    try:
+        together = admission.evaluate(staying)
+    except InvalidPlacementError:
+        return "room", "a relay that it shares has moved"
     saving = together.cost - admission.result.cost
     if together.violations or saving <= 0:
         return "room", "its room is needed for another service"

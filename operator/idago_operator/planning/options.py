@@ -6,8 +6,8 @@ from threading import Event
 
 import idago
 from idago import Network, Previous, Progress, Result
-from idago.rounding import ReturnCondition
-from idago.solver import Algorithm
+from idago.program.rounding import ReturnCondition
+from idago.solving.solve import Algorithm
 from idago_operator.planning.problem import VOCABULARY
 
 
@@ -22,6 +22,8 @@ class Options:
     condition: ReturnCondition = "least-violation"
     keep_running: bool = False
     """Move nothing for a saving, whatever the topology's threshold."""
+    hurried: bool = False
+    """Answer a small change at once. A later solve proves the bound."""
     on_progress: Callable[[Progress], None] | None = None
     interrupt: Event | None = None
 

@@ -1,4 +1,4 @@
-"""The one path from a situation to a plan, for the command line and the controller alike."""
+"""The one path from resources to a plan, for the command line and the controller alike."""
 
 import math
 from collections.abc import Mapping
@@ -6,18 +6,21 @@ from dataclasses import dataclass
 from typing import Literal
 
 from idago import Rejection
-from idago.clock import clock
+from idago.kernels.clock import clock
 from idago_operator.api.ids import Key
 from idago_operator.api.plan import ServicePlan, Totals
 from idago_operator.planning.admission import Admission, Candidate, admit
 from idago_operator.planning.leftover import leftover
 from idago_operator.planning.moves import Move, explain_move
 from idago_operator.planning.options import Options
-from idago_operator.planning.packing import extra_blocks
+from idago_operator.planning.overloads import extra_blocks
 from idago_operator.planning.problem import to_service
-from idago_operator.planning.records import to_records
-from idago_operator.planning.request import Request, Situation, Version
+from idago_operator.planning.records import Bill, service_plans
+from idago_operator.planning.relays import find_lenders
+from idago_operator.planning.request import PlanInput, Request, Version
+from idago_operator.planning.totals import to_totals
 
+_SECONDS_A_FUNCTION = 2.5e-5
 _IN_ITS_PLACE = {
     "applied": "The last good version keeps running",
     "frozen": "Its workloads are left as they are",
@@ -50,27 +53,43 @@ class Outcome:
     seconds: float
 
 
-def plan(situation: Situation, options: Options) -> tuple[Outcome, Admission]:
+def plan(plan_input: PlanInput, options: Options) -> tuple[Outcome, Admission]:
     """Also returns the solver's own view, for those who ask further questions."""
     started = clock.now()
-    threshold = math.inf if options.keep_running else situation.topology.replanning.saving_threshold
-    asking = [request for request in situation.requests if request.recommends]
+    threshold = (
+        math.inf if options.keep_running else plan_input.topology.replanning.saving_threshold
+    )
+    asking = [request for request in plan_input.requests if request.recommends]
     # Recommendations share a quarter of the time.
-    share = 0.75 if asking else 1.0
-    admission = admit(situation, lambda *problem: options.solve(*problem, share=share), threshold)
+    share = (0.75 if asking else 1.0) * _solvers_share(plan_input, options)
+    admission = admit(
+        plan_input,
+        lambda *problem: options.solve(*problem, share=share),
+        threshold,
+        hurried=options.hurried,
+    )
     seconds = clock.now() - started
     versions = {key: c.version for key, c in admission.candidates.items() if c.version}
-    solved = admission.network, admission.services, admission.result
-    totals, plans = to_records(situation, versions, *solved)
+    bill = Bill.of(admission.network, admission.services, admission.result)
+    before = {request.key: request.running for request in plan_input.requests}
+    plans = service_plans(bill, versions, admission.lenders, before)
     decisions = {k: _decide(admission, c, plans.get(k)) for k, c in admission.candidates.items()}
     for request in asking:
-        advice, rejection = _recommend(situation, admission, request, options, 0.25 / len(asking))
-        before = decisions[request.key]
-        decisions[request.key] = Decision(before.runs, None, before.plan, rejection, advice)
-    running = [(key.namespace, each.plan) for key, each in decisions.items() if each.plan]
-    extras = list(extra_blocks(admission.network, totals.pools, running))
+        advice, rejection = _recommend(plan_input, admission, request, options, 0.25 / len(asking))
+        held = decisions[request.key]
+        decisions[request.key] = Decision(held.runs, None, held.plan, rejection, advice)
+    totals = to_totals(bill)
+    running = [each.plan for each in decisions.values() if each.plan]
+    frozen = [each.plan for each in decisions.values() if each.plan and each.runs == "frozen"]
+    extras = list(extra_blocks(admission.network, totals.pools, running, frozen))
     totals = totals.model_copy(update={"extra_blocks": extras})
     return Outcome(totals, decisions, seconds), admission
+
+
+def _solvers_share(plan_input: PlanInput, options: Options) -> float:
+    """Turning many services into the solver's terms takes time too."""
+    functions = sum(len(r.wanted.spec.functions) for r in plan_input.requests if r.wanted)
+    return max(0.5, 1 - _SECONDS_A_FUNCTION * functions / options.time_limit)
 
 
 def _decide(admission: Admission, candidate: Candidate, plan: ServicePlan | None) -> Decision:
@@ -79,21 +98,22 @@ def _decide(admission: Admission, candidate: Candidate, plan: ServicePlan | None
     if candidate.version is None or plan is None:
         return Decision("nothing", rejection=candidate.rejection)
     move = explain_move(admission, candidate, plan)
-    if candidate.version is candidate.request.wanted:
+    if candidate.version == candidate.request.wanted:
         return Decision("wanted", candidate.version, plan, move=move)
     return Decision("applied", candidate.version, plan, candidate.rejection, move=move)
 
 
 def _recommend(
-    situation: Situation, admission: Admission, request: Request, options: Options, share: float
+    plan_input: PlanInput, admission: Admission, request: Request, options: Options, share: float
 ) -> tuple[ServicePlan | None, Rejection | None]:
     assert request.wanted
     key = request.key
-    network, service = leftover(admission, to_service(request, request.wanted, situation.topology))
+    network, service = leftover(admission, to_service(request, request.wanted, plan_input))
     result = options.solve(network, [service], share=max(share, min(1.0, 1 / options.time_limit)))
     if result.rejections:
         return None, result.rejections[service.name]
-    _, plans = to_records(situation, {key: request.wanted}, network, [service], result)
+    lenders = find_lenders([(request, request.wanted)])
+    plans = service_plans(Bill.of(network, [service], result), {key: request.wanted}, lenders, {})
     return plans[key], None
 
 

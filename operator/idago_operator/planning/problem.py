@@ -1,20 +1,22 @@
 """Resources in the solver's terms. Sizes are GiB, rates Mbit/s and times ms."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
 
 import idago
 from idago import BANDWIDTH, Blocks, Network, PerUse, PoolId
-from idago.network import Supply
-from idago.placement import Placement
-from idago_operator.api import pods
-from idago_operator.api.base import Json
-from idago_operator.api.ids import Key
-from idago_operator.api.plan import ServicePlan
-from idago_operator.api.service import Function, ServiceSpec, Stream
-from idago_operator.api.status import Avoided
+from idago.model.network import Routing, Supply
+from idago.model.placement import Placement
+from idago_operator.api import names
+from idago_operator.api.plan import Input, ServicePlan
+from idago_operator.api.service import Function, Stream
 from idago_operator.api.topology import Link, Pool, TopologySpec
 from idago_operator.api.units import to_planning_units
-from idago_operator.planning.request import PoolState, Request, Situation, Version
+from idago_operator.planning.addresses import is_direct
+from idago_operator.planning.relays import Lender, Lenders, find_lenders, information
+from idago_operator.planning.request import PlanInput, PoolState, Request, Version
+from idago_operator.planning.suitability import refused_pools, unsuitable_pools
 
 
 def _resource_word(name: str) -> str:
@@ -30,13 +32,17 @@ def to_network(topology: TopologySpec, states: Mapping[PoolId, PoolState]) -> Ne
         state = states.get(PoolId(*at), PoolState())
         if state.usable:
             factors = pool.burst_reserve, pool.latency_factor
-            pools.append(idago.Pool(*at, [_pool_supply(pool, state)], *factors, state.sizes))
+            supplies = [_pool_supply(pool, state)]
+            pools.append(
+                idago.Pool(*at, supplies, *factors, state.sizes, block_room=state.block_room)
+            )
     links = [
         idago.Link(*hop, _link_supply(link), link.latency, link.burst_reserve)
         for link in topology.links
         for hop in link.hops
     ]
-    return Network(list(topology.site), pools, links)
+    routing: Routing = "steered" if topology.routing == "Steered" else "shortest path"
+    return Network(list(topology.site), pools, links, routing)
 
 
 def _pool_supply(pool: Pool, state: PoolState) -> Supply:
@@ -45,7 +51,7 @@ def _pool_supply(pool: Pool, state: PoolState) -> Supply:
         size = to_planning_units(pool.block.size)
         return Blocks(dict(sorted(size.items())), pool.block.price, pool.block.max)
     capacity = state.capacity if pool.capacity is None else to_planning_units(pool.capacity)
-    return PerUse(dict(sorted((capacity or {}).items())), pool.prices or {})
+    return PerUse(dict(sorted({**state.devices, **(capacity or {})}.items())), pool.prices or {})
 
 
 def _link_supply(link: Link) -> Supply:
@@ -54,20 +60,22 @@ def _link_supply(link: Link) -> Supply:
     return PerUse({BANDWIDTH: link.bandwidth or 0}, {BANDWIDTH: link.price or 0})
 
 
-def to_problem(situation: Situation) -> tuple[Network, list[idago.Service]]:
+def to_problem(plan_input: PlanInput) -> tuple[Network, list[idago.Service]]:
     """The current specs, in order, with no regard to what runs."""
-    topology, asking = situation.topology, (r for r in situation.in_order() if not r.recommends)
-    services = [to_service(r, r.wanted, topology) for r in asking if r.wanted]
-    return to_network(topology, situation.pools), services
+    topology, asking = plan_input.topology, (r for r in plan_input.in_order() if not r.recommends)
+    wanted = [(request, request.wanted) for request in asking if request.wanted]
+    lenders = find_lenders(wanted)
+    services = [to_service(request, version, plan_input, lenders) for request, version in wanted]
+    return to_network(topology, plan_input.pools), services
 
 
-def to_service(request: Request, version: Version, topology: TopologySpec) -> idago.Service:
+def to_service(
+    request: Request, version: Version, plan_input: PlanInput, lenders: Lenders | None = None
+) -> idago.Service:
+    """Information that has none of these `lenders` takes the service's own relays."""
     key, spec = request.key, version.spec
-    functions = []
-    for function in spec.functions:
-        pod_spec = version.pod_specs.get(function.name)
-        avoid = avoided_pools(version, function.name, request.avoided)
-        functions.append(_function(function, pod_spec, avoid | refused_pools(pod_spec, topology)))
+    lenders, own = lenders or {}, find_lenders([(request, version)])
+    functions = [_function(request, version, function, plan_input) for function in spec.functions]
     streams = [
         idago.Stream(
             stream.source,
@@ -75,57 +83,80 @@ def to_service(request: Request, version: Version, topology: TopologySpec) -> id
             stream.bandwidth,
             burstiness=stream.burstiness,
             max_latency=stream.max_latency,
-            information=information(key, spec, stream),
+            request=stream.request,
+            background=stream.background,
+            max_transit=stream.max_transit,
+            information=(piece := information(key, spec, stream)),
+            relay=_relay(lenders.get(piece) or own.get(piece), version, stream, plan_input),
         )
         for stream in spec.streams
     ]
-    return idago.Service(str(key), functions, streams, spec.priority, spec.delivery == "Unicast")
+    unicast = spec.delivery == "Unicast" or (spec.is_deployed and not plan_input.topology.multicast)
+    protected = spec.survive is not None and version.unprotected is None
+    return idago.Service(str(key), functions, streams, spec.priority, unicast, protected)
+
+
+def _relay(
+    lender: Lender | None, version: Version, stream: Stream, plan_input: PlanInput
+) -> idago.Relay | None:
+    spec = version.spec
+    if (
+        not (lender and spec.is_deployed)
+        or spec.delivery == "Unicast"
+        or is_direct(version, stream)
+    ):
+        return None
+    if stream.request is not None or stream.ports:
+        return None
+    shape = lender.shape
+    refused = refused_pools(shape, plan_input) | lender.avoided_pools
+    return idago.Relay(shape.requests, lender.relay.latency, refused, shape.node_needs)
 
 
 def _function(
-    function: Function, pod_spec: Json | None, avoid: Collection[PoolId]
+    request: Request, version: Version, function: Function, plan_input: PlanInput
 ) -> idago.Function:
-    return idago.Function(
+    planned = idago.Function(
         function.name,
         site=function.site,
         demand=to_planning_units(function.demand or {}),
-        pod=None if pod_spec is None else pods.requests(pod_spec),
         burstiness=function.burstiness,
         latency=function.latency,
         sites=function.sites,
         pools=function.pools,
-        avoid=frozenset(avoid),
-        singleton=function.singleton or function.workload_ref is not None,
+        singleton=version.runs_once(function.name) or function.workload_ref is not None,
+    )
+    if (shape := version.shapes.find(function.name)) is None:
+        return planned
+    # What admission adds to a pod does none of the function's work, so it changes no count.
+    growth = {r: shape.requests[r] / own for r, own in shape.own.items() if r in shape.requests}
+    demand = {r: amount * growth.get(r, 1) for r, amount in planned.demand.items()}
+    if shape.shared_devices and not function.members_per_pod:
+        demand = {**(demand or shape.requests), **Counter(shape.shared_devices)}
+    # Whoever sets a steered workload's count, the plan must hold that many.
+    follows = shape.is_autoscaled or not function.demand
+    return replace(
+        planned,
+        demand=demand,
+        pod=shape.requests,
+        node_needs=shape.node_needs,
+        crew=idago.Crew(names.written(function.name), n)
+        if (n := function.members_per_pod)
+        else None,
+        least_replicas=(follows and shape.replicas) or 1,
+        avoid=frozenset(unsuitable_pools(request, version, function.name, plan_input)),
     )
 
 
-def avoided_pools(version: Version, function: str, avoided: Sequence[Avoided]) -> set[PoolId]:
-    """Where this very pod stayed unschedulable."""
-    mine = (each for each in avoided if each.function == function)
-    return {PoolId(a.site, a.pool) for a in mine if a.pod_digest == version.pod_digest(function)}
-
-
-def refused_pools(pod_spec: Json | None, topology: TopologySpec) -> set[PoolId]:
-    """Where a pod's own selector or affinity would leave it Pending."""
-    if not pod_spec or not (pod_spec.get("nodeSelector") or pods.required_terms(pod_spec)):
-        return set()
-    return {PoolId(*at) for at in topology.pool if pods.refuses(pod_spec, topology.labels(*at))}
-
-
-def information(key: Key, spec: ServiceSpec, stream: Stream) -> Hashable:
-    producer = spec.function[stream.source]
-    if producer.feed:
-        return key.namespace, "feed", producer.feed, producer.site, stream.carries
-    return key.namespace, "service", key.name, producer.name, stream.carries
-
-
 def to_placement(plan: ServicePlan) -> Placement:
-    return [
-        idago.Instance(
-            instance.function,
-            instance.site,
-            instance.pool,
-            tuple(idago.Input(i.source, i.site, i.pool, tuple(i.path)) for i in instance.inputs),
-        )
-        for instance in plan.instances
-    ]
+    relays = {relay.name: relay for relay in plan.relays}
+
+    def wire(given: Input) -> idago.Input:
+        passed, left, name = [], dict(relays), given.relay
+        while relay := left.pop(name or "", None):
+            passed.append(idago.Stopover(len(relay.input.path) - 1, relay.pool))
+            name = relay.input.relay
+        standby = wire(given.ways[1]) if given.standby else None
+        return idago.Input(*given.origin, tuple(given.path), tuple(reversed(passed)), standby)
+
+    return [idago.Instance(*each.id, tuple(map(wire, each.inputs))) for each in plan.instances]

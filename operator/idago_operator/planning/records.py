@@ -1,193 +1,225 @@
-"""The solver's result as the records that go into a status or a plan file."""
+"""The solver's result as the records of each service, for a status or a plan file."""
 
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import idago
-from idago import BANDWIDTH, Evaluation, Network, PoolId
-from idago.placement import Placement
-from idago.result import gap
-from idago.rules import instance_load, replicas
+from idago import Evaluation, Network, PoolId
+from idago.checking.evaluation import Latency as Arrival
+from idago.checking.rules import instance_load, pods_load, replicas
 from idago_operator.api import names
 from idago_operator.api.ids import Key
 from idago_operator.api.plan import (
     Input,
     Instance,
     Latency,
-    LinkUsage,
-    PoolUsage,
+    Protection,
     Relay,
     ServicePlan,
-    Totals,
+    Standby,
 )
+from idago_operator.api.protection import single_points
 from idago_operator.planning.addresses import input_address, input_service
-from idago_operator.planning.footprint import Pinned
-from idago_operator.planning.relays import PlacedRelay, Reader, Relays
-from idago_operator.planning.request import Situation, Version
-from idago_operator.planning.sharing import Sharing
+from idago_operator.planning.members import summaries, unserved, with_shared_pods
+from idago_operator.planning.relays import Lender, Lenders
+from idago_operator.planning.request import Version
 
 
-def _tidy(value: float) -> float:
+def tidy(value: float) -> float:
     """Without the noise of floating point, which would read badly and cause writes."""
     return float(f"{value:.10g}")
 
 
 def finite(value: float) -> float | None:
-    return _tidy(value) if math.isfinite(value) else None
+    return tidy(value) if math.isfinite(value) else None
 
 
-def to_records(
-    situation: Situation,
-    versions: Mapping[Key, Version],
-    network: Network,
-    services: Sequence[idago.Service],
-    result: idago.Result,
-) -> tuple[Totals, dict[Key, ServicePlan]]:
-    """Add the relays and price the whole. A service with no version counts in the totals alone."""
-    placements, whole = result.placements, result.evaluation
-    if any(used.owner.reserved for used in whole.usage):
-        whole = idago.evaluate(network, services, placements)
-    relays = Relays(situation.topology, network, whole.usage, _running_relays(situation))
-    sharing = Sharing(network, whole.usage, relays)
-    sharing.realise((key, version, placements[str(key)]) for key, version in versions.items())
-    if relays.placed:
-        whole = _with_relays(network, services, placements, relays.placed)
-
-    by_name = {service.name: service for service in services}
-    relays_of, relay_costs = _by_user(relays.placed, whole)
-    latencies, extras = _latencies(whole), sharing.extra_copies()
-    plans = {}
-    for key in versions:
-        name = str(key)
-        costs = whole.compute_costs.get(name, 0), whole.network_costs.get(name, 0), relay_costs[key]
-        instances = (_instance(network, key, by_name[name], i, sharing) for i in placements[name])
-        plans[key] = ServicePlan(
-            **_costs(*costs, digits=6),
-            instances=list(instances),
-            latencies=latencies[name],
-            relays=relays_of[key],
-            extra_copies=extras[key],
-        )
-    return _totals(whole, sum(relay_costs.values()), result), plans
-
-
-def _running_relays(situation: Situation) -> set[tuple[str, str]]:
-    plans = [(r.key.namespace, r.running) for r in situation.requests if r.running]
-    return {(namespace, relay.name) for namespace, plan in plans for relay in plan.relays}
-
-
-def _by_user(
-    relays: Sequence[PlacedRelay], whole: Evaluation
-) -> tuple[dict[Key, list[Relay]], dict[Key, float]]:
-    """The relays that each service reads through, and its even share of their cost."""
-    records: dict[Key, list[Relay]] = defaultdict(list)
-    costs: dict[Key, float] = defaultdict(float)
-    for index, relay in enumerate(relays):
-        users = dict.fromkeys(reader.key for reader in relay.readers)
-        for key in users:
-            records[key].append(_relay(relay))
-            costs[key] += whole.compute_costs.get(f"relay {index}", 0) / len(users)
-    return records, costs
-
-
-def _latencies(whole: Evaluation) -> dict[str, list[Latency]]:
-    latencies: dict[str, list[Latency]] = defaultdict(list)
-    for at in whole.latencies:
-        ends: dict[str, Any] = {"source": at.stream.source, "target": at.stream.target}
-        record = Latency(**ends, latency_ms=_tidy(at.value), limit_ms=at.stream.max_latency)
-        latencies[at.service].append(record)
-    return latencies
-
-
-def _with_relays(
-    network: Network,
-    services: Sequence[idago.Service],
-    placements: Mapping[str, Placement],
-    relays: Sequence[PlacedRelay],
-) -> Evaluation:
-    everything, places = list(services), dict(placements)
-    for index, relay in enumerate(relays):
-        pinned = Pinned(f"relay {index}")
-        pinned.hold_pool(relay.pool, relay.load)
-        if service := pinned.service():
-            everything.append(service)
-            places[service.name] = pinned.placement
-    return idago.evaluate(network, everything, places)
-
-
-def _costs(compute: float, network: float, relay: float, *, digits: int) -> dict[str, Any]:
+def costs(compute: float, network: float, relay: float, *, digits: int) -> dict[str, Any]:
     parts = {"compute_cost": compute, "network_cost": network, "relay_cost": relay}
     return {name: round(x, digits) for name, x in ({"cost": sum(parts.values())} | parts).items()}
 
 
-def _instance(
-    network: Network, key: Key, service: idago.Service, instance: idago.Instance, sharing: Sharing
-) -> Instance:
-    function = service.function[instance.function]
-    sizes: dict[str, Any] = {}
-    if instance.pool is not None:
-        pool = network.pool[PoolId(instance.site, instance.pool)]
-        sizes["load"] = {r: _tidy(x) for r, x in sorted(instance_load(function, pool).items())}
-        if function.pod is not None:
-            reserves = {"replicas": pool.burst_reserve, "min_replicas": 0, "max_replicas": 1}
-            sizes |= {field: replicas(function, reserve) for field, reserve in reserves.items()}
-    inputs = []
-    for wire in instance.inputs:
-        reader = sharing.readers[key, instance.id, wire.function]
-        through = input_service(key, reader.version, instance.id, wire.function)
-        inputs.append(_input(reader, wire.path, reader.upstream, through))
-    return Instance(
-        function=function.name, site=instance.site, pool=instance.pool, inputs=inputs, **sizes
-    )
+class Bill(NamedTuple):
+    """A result, priced on the whole network."""
+
+    network: Network
+    services: Mapping[str, idago.Service]
+    result: idago.Result
+    planned: Evaluation
+    unsteered: Evaluation | None
+
+    @classmethod
+    def of(
+        cls, network: Network, services: Sequence[idago.Service], result: idago.Result
+    ) -> "Bill":
+        planned = result.evaluation
+        placed = network, services, result.placements, planned.arrangements
+        if any(used.owner.reserved for used in planned.usage):
+            planned = idago.evaluate(*placed)
+        unsteered = idago.evaluate_unsteered(*placed) if network.routing == "steered" else None
+        return cls(network, {each.name: each for each in services}, result, planned, unsteered)
 
 
-def _relay(relay: PlacedRelay) -> Relay:
-    model = relay.model
-    return Relay(
-        name=relay.name,
-        site=relay.pool.site,
-        pool=relay.pool.name,
-        load={resource: _tidy(amount) for resource, amount in relay.load.items()},
-        service=model.key.name,
-        target=model.stream.target,
-        input=_input(model, relay.path, relay.upstream, names.relay_input_name(relay.name)),
-    )
+def service_plans(
+    bill: Bill,
+    versions: Mapping[Key, Version],
+    lenders: Lenders,
+    before: Mapping[Key, ServicePlan | None],
+) -> dict[Key, ServicePlan]:
+    recorder, latencies, whole = _Recorder(bill, lenders), _latencies(bill), bill.planned
+    instances = {
+        key: [recorder.instance(key, version, each) for each in bill.result.placements[str(key)]]
+        for key, version in versions.items()
+    }
+    parts = whole.compute_costs, whole.network_costs, whole.relay_costs
+    return {
+        key: ServicePlan(
+            **costs(*(part.get(str(key), 0) for part in parts), digits=6),
+            instances=with_shared_pods(instances[key], _per_pod(version), before.get(key)),
+            groups=list(summaries(version)),
+            unserved=list(unserved(version)),
+            protection=_protection(version),
+            latencies=latencies[str(key)],
+            relays=recorder.relays_of(key),
+            whole_bill=True,
+        )
+        for key, version in versions.items()
+    }
 
 
-def _input(reader: Reader, path: Sequence[str], relay: PlacedRelay | None, through: str) -> Input:
-    return Input(
-        source=reader.wire.function,
-        site=reader.wire.site,
-        pool=reader.wire.pool,
-        path=list(path),
-        bandwidth=reader.stream.bandwidth,
-        burstiness=reader.stream.burstiness,
-        relay=relay.name if relay else None,
-        address=input_address(reader.version, reader.stream, through, reader.key.namespace),
-    )
+def _protection(version: Version) -> Protection | None:
+    if version.written.survive is None:
+        return None
+    return Protection(obstacle=version.unprotected, single_points=single_points(version.written))
 
 
-def _totals(whole: Evaluation, relay_cost: float, result: idago.Result) -> Totals:
-    pools, links = [], []
-    for used in sorted(whole.usage, key=lambda used: used.owner.id):
-        shared: dict[str, Any] = {
-            "fullness": round(used.fullness, 4),
-            "blocks": used.blocks,
-            "cost": round(used.cost, 6),
+def _per_pod(version: Version) -> dict[str, int]:
+    return {f.name: f.members_per_pod for f in version.written.functions if f.members_per_pod}
+
+
+def _latencies(bill: Bill) -> dict[str, list[Latency]]:
+    """For each stream as it is written, the worst of its instances and members."""
+    same: dict[tuple[str, str, str], list[tuple[Arrival, Arrival]]] = defaultdict(list)
+    for pair in zip(
+        bill.planned.latencies, (bill.unsteered or bill.planned).latencies, strict=True
+    ):
+        stream = pair[0].stream
+        same[pair[0].service, names.written(stream.source), names.written(stream.target)].append(
+            pair
+        )
+    latencies: dict[str, list[Latency]] = defaultdict(list)
+    for (service, source, target), pairs in same.items():
+        worst = max((planned for planned, _ in pairs), key=lambda at: at.value)
+        stream, unsteered = worst.stream, tidy(max(at.value for _, at in pairs))
+        transit = tidy(max(at.transit for at, _ in pairs))
+        record = Latency(
+            source=source,
+            target=target,
+            member=names.member_of(stream.target) or names.member_of(stream.source),
+            latency_ms=tidy(worst.value),
+            limit_ms=stream.max_latency,
+            transit_ms=None if stream.max_transit is None else transit,
+            transit_limit_ms=stream.max_transit,
+            unsteered_ms=None if unsteered == tidy(worst.value) else unsteered,
+        )
+        latencies[service].append(record)
+    return latencies
+
+
+def _load(amounts: Mapping[str, float]) -> dict[str, float]:
+    return {resource: tidy(amount) for resource, amount in sorted(amounts.items())}
+
+
+class _Recorder:
+    def __init__(self, bill: Bill, lenders: Lenders) -> None:
+        self._bill, self._lenders = bill, lenders
+        self._relays: dict[str, Relay] = {}
+        self._passed: dict[Key, dict[str, None]] = defaultdict(dict)
+
+    def relays_of(self, key: Key) -> list[Relay]:
+        return [self._relays[name] for name in self._passed[key]]
+
+    def instance(self, key: Key, version: Version, instance: idago.Instance) -> Instance:
+        service = self._bill.services[str(key)]
+        function = service.function[instance.function]
+        sizes: dict[str, Any] = {}
+        if instance.pool is not None:
+            pool = self._bill.network.pool[PoolId(instance.site, instance.pool)]
+            sizes["load"] = _load(instance_load(function, pool))
+            if function.pod is not None:
+                reserves = {"replicas": pool.burst_reserve, "min_replicas": 0, "max_replicas": 1}
+                sizes |= {field: replicas(function, share) for field, share in reserves.items()}
+        inputs = []
+        for wire in instance.inputs:
+            ends, through = (
+                (wire.function, function.name),
+                input_service(key, version, instance.id, wire.function),
+            )
+            address = input_address(version, version.spec.stream[ends], through, key.namespace)
+            inputs.append(self._input(key, service.stream[ends], wire, address))
+        return Instance(
+            function=function.name, site=instance.site, pool=instance.pool, inputs=inputs, **sizes
+        )
+
+    def _input(
+        self, key: Key, stream: idago.Stream, wire: idago.Input, address: str | None
+    ) -> Input:
+        """Records the relays that it passes, too."""
+        record = Input(
+            source=wire.function,
+            site=wire.site,
+            pool=wire.pool,
+            path=list(wire.path),
+            bandwidth=stream.rate,
+            burstiness=stream.burstiness,
+            address=address,
+        )
+        for position, pool in wire.relays:
+            feed = record.model_copy(update={"path": list(wire.path[: position + 1])})
+            name = self._add_relay(stream, PoolId(wire.path[position], pool), feed)
+            record = record.model_copy(update={"relay": name})
+            self._passed[key][name] = None
+        if wire.standby:
+            way = self._input(key, stream, wire.standby, address)
+            standby = Standby(site=way.site, pool=way.pool, path=way.path, relay=way.relay)
+            return record.model_copy(update={"standby": standby})
+        return record
+
+    def _add_relay(self, stream: idago.Stream, at: PoolId, feed: Input) -> str:
+        assert stream.relay
+        lender = self._lenders[stream.information]
+        name, known = lender.name_in(at), self._relays.get(lender.name_in(at))
+        # It pulls the stream at the highest rate that any of its readers takes.
+        if (
+            not known
+            or known.input.bandwidth * known.input.burstiness < feed.bandwidth * feed.burstiness
+        ):
+            self._relays[name] = Relay(
+                name=name,
+                site=at.site,
+                pool=at.name,
+                load=_load(pods_load(stream.relay.pod, 1, self._bill.network.pool[at])),
+                service=lender.key.name,
+                target=names.written(lender.stream.target),
+                input=self._as_the_lenders(lender, name, feed),
+            )
+        return name
+
+    def _as_the_lenders(self, lender: Lender, relay: str, feed: Input) -> Input:
+        """A feed has a source in each of its services. Its relays read from the lender's."""
+        key, version, stream = lender.key, lender.version, lender.stream
+        changes = {
+            "address": input_address(version, stream, names.relay_input_name(relay), key.namespace)
         }
-        if isinstance(owner := used.owner, idago.Pool):
-            load = {resource: _tidy(amount) for resource, amount in sorted(used.load.items())}
-            pools.append(PoolUsage(site=owner.site, pool=owner.name, load=load, **shared))
-        else:
-            rate = _tidy(used.load[BANDWIDTH])
-            links.append(LinkUsage(source=owner.source, target=owner.target, load=rate, **shared))
-    compute = max(0.0, sum(whole.compute_costs.values()) - relay_cost)
-    return Totals(
-        **_costs(compute, sum(whole.network_costs.values()), relay_cost, digits=9),
-        lower_bound=round(result.lower_bound, 9),
-        gap=finite(round(max(0.0, gap(result.cost, result.lower_bound)), 6)),
-        pools=pools,
-        links=links,
-    )
+        if version.spec.function[stream.source].feed:
+            source = next(
+                i for i in self._bill.result.placements[str(key)] if i.function == stream.source
+            )
+            changes |= {
+                "source": source.function,
+                "member": names.member_of(source.function),
+                "pool": source.pool,
+            }
+        return feed.model_copy(update=changes)

@@ -1,103 +1,74 @@
-"""Find a relay its pool and its name."""
+"""Whose template the relays of each piece of information are made from, and their names."""
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
-from dataclasses import dataclass
-from itertools import count
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
-from idago import Network, Pool, PoolId, Usage
-from idago.network import Amounts
-from idago.placement import Input
-from idago.rules import fits_a_node
-from idago_operator.api import names, pods
+from idago import PoolId
+from idago_operator.api import names
 from idago_operator.api.ids import Key
-from idago_operator.api.service import Stream
-from idago_operator.api.topology import TopologySpec
-from idago_operator.planning.loads import add, plus
-from idago_operator.planning.problem import refused_pools
-from idago_operator.planning.request import Version
+from idago_operator.api.service import Relay, ServiceSpec, Stream
+from idago_operator.api.status import Avoided
+from idago_operator.planning.request import Request, Version
+from idago_operator.planning.shapes import Shape
+from idago_operator.planning.suitability import avoided_pools
 
 
-@dataclass(eq=False)
-class Reader:
-    """One input of one instance."""
+def information(key: Key, spec: ServiceSpec, stream: Stream) -> Hashable:
+    producer = spec.function[stream.source]
+    if producer.feed:
+        return key.namespace, "feed", producer.feed, producer.site, stream.carries
+    return key.namespace, "service", key.name, producer.name, stream.carries
+
+
+def ends(stream: Stream) -> tuple[str, str]:
+    """As its spec has them."""
+    return names.written(stream.source), names.written(stream.target)
+
+
+class Lender(NamedTuple):
+    """The stream that gives the relay for all streams of its information."""
 
     key: Key
     version: Version
     stream: Stream
-    wire: Input
-    upstream: "PlacedRelay | None" = None
+    relay: Relay
+    avoided: Sequence[Avoided]
 
+    @property
+    def shape(self) -> Shape:
+        return self.version.relay_shapes[ends(self.stream)]
 
-@dataclass(eq=False)
-class PlacedRelay:
-    name: str
-    pool: PoolId
-    load: Amounts
-    path: tuple[str, ...]
-    readers: Sequence[Reader]
-    """All that it serves, directly or through relays below."""
-    model: Reader
-    """The reader whose stream gives the template."""
-    upstream: "PlacedRelay | None" = None
+    @property
+    def avoided_pools(self) -> set[PoolId]:
+        if not self.avoided:
+            return set()
+        digest = self.version.relay_digest(*ends(self.stream))
+        return avoided_pools(names.relay_of(self.stream.source), digest, self.avoided)
 
-
-class Relays:
-    """Places them in the room that `usage` leaves."""
-
-    def __init__(
-        self,
-        topology: TopologySpec,
-        network: Network,
-        usage: Iterable[Usage],
-        running: Collection[tuple[str, str]],
-    ) -> None:
-        """`running` has the namespace and name of each relay that should stay where it is."""
-        self._topology, self._network, self._running = topology, network, running
-        self._loads = {u.owner.id: dict(u.load) for u in usage if isinstance(u.owner, Pool)}
-        self._names: set[tuple[str, str]] = set()
-        self.placed: list[PlacedRelay] = []
-
-    def place(
-        self, piece: Hashable, path: tuple[str, ...], readers: list[Reader]
-    ) -> PlacedRelay | str:
-        """A relay at the end of the path, or what would allow one."""
-        site = path[-1]
-        offers = ((reader, reader.version.spec.relay_for(reader.stream)) for reader in readers)
-        model, relay = next((offer for offer in offers if offer[1]), (readers[0], None))
-        if relay is None:
-            return "give the service a spec.relay, or set delivery: Unicast"
-        pod_spec, namespace = relay.template["spec"], model.key.namespace
-        load, refused = pods.requests(pod_spec), refused_pools(pod_spec, self._topology)
-        there = [pool for pool in self._network.pools if pool.site == site]
-        prices = {p.id: self._price(p, load) for p in there if p.id not in refused}
-        roomy = {at: price for at, price in prices.items() if price is not None}
-        if not there:
-            return f"give {site} a pool for the relay, or set delivery: Unicast"
-        if not roomy:
-            return f"make room for the relay at {site}, or set delivery: Unicast"
-        name_in = {at: self._name(piece, model, at) for at in roomy}
-        pool = min(roomy, key=lambda at: ((namespace, name_in[at]) not in self._running, roomy[at]))
-        add(self._loads, pool, load)
-        self._names.add((namespace, name_in[pool]))
-        self.placed.append(PlacedRelay(name_in[pool], pool, load, path, readers, model))
-        return self.placed[-1]
-
-    def _name(self, piece: Hashable, model: Reader, pool: PoolId) -> str:
+    def name_in(self, pool: PoolId) -> str:
         """A feed's relay is named for no service, so that it outlives each of them."""
-        producer = model.version.spec.function[model.stream.source]
-        words = ("feed", producer.feed) if producer.feed else (model.key.name, producer.name)
-        keys = ([piece, pool, number] for number in count())
-        options = (names.object_name(*words, "relay", pool.site, key=key) for key in keys)
-        return next(name for name in options if (model.key.namespace, name) not in self._names)
+        spec = self.version.spec
+        producer = spec.function[self.stream.source]
+        words = ("feed", producer.feed) if producer.feed else (self.key.name, producer.name)
+        piece = information(self.key, spec, self.stream)
+        return names.object_name(*words, "relay", pool.site, key=[piece, pool, 0])
 
-    def _price(self, pool: Pool, load: Amounts) -> float | None:
-        """What one more pod would cost in the pool, if it fits."""
-        supply = pool.supplies[0]
-        if not fits_a_node(load, pool) or any(not supply.capacity.get(r) for r in load):
-            return None
-        if not load:
-            return 0.0
-        before = self._loads.get(pool.id, {})
-        spent = Usage(pool, supply, before).cost if before else 0
-        after = Usage(pool, supply, plus(before, load))
-        return None if after.overloaded else after.cost - spent
+
+Lenders = Mapping[Hashable, Lender]
+"""By information."""
+
+
+def find_lenders(services: Iterable[tuple[Request, Version]]) -> dict[Hashable, Lender]:
+    """The one whose relays run already, or else the one that asks the least."""
+    offers: dict[Hashable, list[tuple[tuple[float, ...], Lender]]] = {}
+    for request, version in services:
+        spec, relays = version.spec, request.running.relays if request.running else []
+        lent = {(r.input.source, r.target) for r in relays if r.service == request.key.name}
+        for stream in spec.streams if spec.delivery == "Shared" else ():
+            if relay := spec.relay_for(stream):
+                size = version.relay_shapes[ends(stream)].requests
+                is_new = (stream.source, ends(stream)[1]) not in lent
+                rank = is_new, size.get("cpu", 0), size.get("memory", 0), relay.latency
+                lender = Lender(request.key, version, stream, relay, request.avoided)
+                offers.setdefault(information(request.key, spec, stream), []).append((rank, lender))
+    return {piece: min(some, key=lambda offer: offer[0])[1] for piece, some in offers.items()}

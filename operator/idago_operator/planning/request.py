@@ -1,21 +1,42 @@
 """What planning is told about each ServiceDAG and about the cluster."""
 
-import json
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import NamedTuple, TypeVar
 
 from idago import PoolId
-from idago.network import Amounts
+from idago.checking.packing import PodSize, left_of
+from idago.model.network import Amounts
 from idago_operator.api import names
 from idago_operator.api.base import Json
-from idago_operator.api.context import faults_in_context
 from idago_operator.api.faults import Fault
-from idago_operator.api.ids import Key
-from idago_operator.api.plan import ServicePlan
-from idago_operator.api.service import ServiceSpec, WorkloadRef
+from idago_operator.api.groups import Members, without_sites, write_out
+from idago_operator.api.ids import Key, ObjectId
+from idago_operator.api.plan import Instance, ServicePlan
+from idago_operator.api.service import ServiceSpec
 from idago_operator.api.status import Avoided
 from idago_operator.api.topology import TopologySpec
-from idago_operator.api.validation import read_service
+from idago_operator.planning.caveats import caveats
+from idago_operator.planning.shapes import Shape
+
+T = TypeVar("T")
+
+
+class ByFunction(dict[str, T]):
+    """By a function's written name. A member's function finds that one's."""
+
+    def __missing__(self, name: str) -> T:
+        if names.written(name) == name:
+            raise KeyError(name)
+        return self[names.written(name)]
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(names.written(str(name)))
+
+    def find(self, name: str) -> T | None:
+        return self.get(names.written(name))
 
 
 @dataclass(frozen=True)
@@ -24,12 +45,66 @@ class Version:
 
     text: str
     """As JSON, for the status."""
-    spec: ServiceSpec
-    pod_specs: Mapping[str, Json]
-    """By function: from its template, or from the workload that it steers."""
+    written: ServiceSpec = field(compare=False)
+    members: Members
+    pod_specs: ByFunction[Json]
+    """From its template, or from the workload that it steers."""
+    shapes: ByFunction[Shape]
+    relay_shapes: Mapping[tuple[str, str], Shape]
+    """By the ends of the stream that has the relay."""
+
+    unserved: Mapping[str, str] = field(default_factory=dict, compare=False)
+    """The sites whose members are left out, each with the reason."""
+    unprotected: str | None = field(default=None, compare=False)
+    """Why it is planned without the standbys that it asks for."""
+
+    @cached_property
+    def spec(self) -> ServiceSpec:
+        """With its groups written out."""
+        if not self.members:
+            return self.written
+        return _written_out(
+            _Spec(self.text, self.written), without_sites(self.members, self.unserved)
+        )
+
+    @property
+    def caveats(self) -> list[Fault]:
+        return list(caveats(self.written, self.shapes, self.relay_shapes))
+
+    def runs_once(self, function: str) -> bool:
+        """Its old pods must be gone before new ones start elsewhere."""
+        shape = self.shapes.find(function)
+        return self.written.function[names.written(function)].singleton or bool(
+            shape and shape.one_writer
+        )
+
+    def workload_of(self, key: Key, instance: Instance) -> ObjectId | None:
+        """What runs an instance's pods, if it has any."""
+        if instance.function not in self.pod_specs:
+            return None
+        if ref := self.written.function[names.written(instance.function)].workload_ref:
+            return ref.id(key.namespace)
+        name = names.instance_name(key.name, instance.unit, instance.site, instance.pool)
+        return ObjectId("Deployment", key.namespace, name)
 
     def pod_digest(self, function: str) -> str:
-        return names.digest(self.pod_specs.get(function))
+        return names.digest(self.pod_specs.find(function))
+
+    def relay_digest(self, source: str, target: str) -> str:
+        stream = self.written.stream.get((names.written(source), names.written(target)))
+        relay = stream and self.written.relay_for(stream)
+        return names.digest(relay and relay.template)
+
+
+@dataclass(frozen=True)
+class _Spec:
+    text: str
+    spec: ServiceSpec = field(compare=False)
+
+
+@lru_cache(256)
+def _written_out(written: _Spec, members: Members) -> ServiceSpec:
+    return write_out(written.spec, members)
 
 
 @dataclass(frozen=True)
@@ -43,10 +118,36 @@ class Request:
     """The spec that runs, if it is still valid."""
     running: ServicePlan | None = None
     avoided: Sequence[Avoided] = ()
+    references: Collection[ObjectId] = ()
+    """The workloads that any of its specs name."""
+    was_frozen: bool = False
+    freezes: bool = True
+    """If it runs and no longer fits, it keeps its load. Off, it is simply left out."""
 
     @property
     def recommends(self) -> bool:
         return self.wanted is not None and self.wanted.spec.mode == "Recommend"
+
+
+class NodeState(NamedTuple):
+    name: str
+    room: Amounts
+    """What pods that idago does not place leave of it."""
+    ours: Mapping[tuple[ObjectId, PodSize], int]
+    """The pods that it does place, by workload and size."""
+    is_open: bool = True
+    """It takes new pods. One that does not still runs those that it has."""
+
+    @property
+    def free(self) -> Amounts:
+        return self.without(self.ours)
+
+    def without(self, pods: Iterable[tuple[ObjectId, PodSize]]) -> Amounts:
+        """Its room, less these of idago's pods."""
+        sizes: Counter[PodSize] = Counter()
+        for each in pods:
+            sizes[each[1]] += self.ours[each]
+        return {resource: max(0.0, x) for resource, x in left_of(self.room, sizes).items()}
 
 
 @dataclass(frozen=True)
@@ -56,10 +157,18 @@ class PoolState:
     usable: bool = True
     capacity: Amounts | None = None
     sizes: Sequence[Amounts] = ()
+    nodes: Sequence[NodeState] = ()
+    """None are listed while some are gone, within the grace period."""
+    labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """By Node."""
+    devices: Amounts = field(default_factory=dict)
+    """What its Nodes offer through dynamic resource allocation."""
+    block_room: Amounts = field(default_factory=dict)
+    """What DaemonSets and the limit on pods leave of a block."""
 
 
 @dataclass(frozen=True)
-class Situation:
+class PlanInput:
     """All that a plan is made from."""
 
     topology: TopologySpec
@@ -67,53 +176,11 @@ class Situation:
     pools: Mapping[PoolId, PoolState] = field(default_factory=dict)
     draining: Mapping[Key, Mapping[PoolId, Amounts]] = field(default_factory=dict)
     """What each service's old instances still hold, until their successors are Ready."""
-    freezes: bool = True
-    """A running service that no longer fits keeps its load. Off, it is simply left out."""
+    proof: tuple[float, str] | None = None
+    """An earlier plan's bound, with its digest."""
 
     def in_order(self) -> list[Request]:
         """Within a priority: what runs comes first, since ages count whole seconds and can tie."""
         return sorted(
             self.requests, key=lambda r: (r.running is None, r.created, r.key.name, r.key.namespace)
         )
-
-
-FindWorkload = Callable[[WorkloadRef], Json | str | None]
-"""Gives a workload's pod spec, or why it cannot be steered, or None if there is no telling."""
-
-
-def read_version(
-    data: object, namespace: str, topology: TopologySpec | None, find: FindWorkload
-) -> tuple[Version | None, list[Fault]]:
-    """Check a spec completely. With no topology, it is checked alone and cannot be planned."""
-    spec, faults = read_service(data)
-    if spec is None:
-        return None, faults
-    pod_specs, unsteerable = _pod_specs(spec, find)
-    faults += unsteerable
-    if topology is not None:
-        faults += faults_in_context(spec, namespace, topology, pod_specs)
-    if faults or topology is None:
-        return None, faults
-    text = json.dumps(data, sort_keys=True, separators=(",", ":"), ensure_ascii=False)
-    return Version(text, spec, pod_specs), []
-
-
-def _pod_specs(spec: ServiceSpec, find: FindWorkload) -> tuple[dict[str, Json], list[Fault]]:
-    pod_specs = {f.name: f.template["spec"] for f in spec.functions if f.template}
-    faults = []
-    claimed: set[WorkloadRef] = set()
-    for index, function in enumerate(spec.functions):
-        if (ref := function.workload_ref) is None:
-            continue
-        found = find(ref)
-        if ref in claimed:
-            found = "another function of this service steers it; remove one"
-        elif found is None and not function.demand:
-            found = "the files hold no valid one; add it, or give the function a demand"
-        claimed.add(ref)
-        if isinstance(found, str):
-            at = "spec", "functions", index, "workloadRef"
-            faults.append(Fault(at, f"{ref.kind} {ref.name}: {found}"))
-        elif found is not None:
-            pod_specs[function.name] = found
-    return pod_specs, faults

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import idago
 from idago import Blocks, Previous, Usage
-from idago.network import Supply
+from idago.model.network import Supply
 from idago_operator.planning.admission import Admission
 from idago_operator.planning.options import Options
-from idago_operator.questions.variations import describe, enlarged, name_of
+from idago_operator.questions.variations import describe, enlarged, name_of, supplied
 
 FULL = 0.8
 """From here on, a pool or link may be turning something away."""
@@ -27,7 +27,7 @@ class Bottleneck:
 def bottlenecks(admission: Admission, options: Options) -> list[Bottleneck]:
     """The dearest full pools and links, and what a quarter more of each was found to save."""
     network, services = admission.network, admission.services
-    usage = idago.evaluate(network, services, admission.result.placements).usage
+    usage = admission.evaluate(admission.result.placements).usage
     full = sorted((used for used in usage if used.fullness >= FULL), key=lambda used: -used.cost)
     if not full:
         return []
@@ -35,12 +35,19 @@ def bottlenecks(admission: Admission, options: Options) -> list[Bottleneck]:
     base = options.solve(network, services, Previous(admission.result.placements, 0), share=0.2)
     found = []
     for used in full[:MOST]:
-        change = used.owner, _a_quarter_more(used)
+        change = supplied(used.owner, _a_quarter_more(used))
         larger = enlarged(network, [change])
         result = options.solve(larger, services, Previous(base.placements, 0), share=0.2)
-        uses_it = idago.evaluate(network, services, result.placements).violations > 0
+        uses_it = (
+            idago.evaluate(
+                network, services, result.placements, result.evaluation.arrangements
+            ).violations
+            > 0
+        )
         saving = max(0.0, base.cost - result.cost) if uses_it else 0.0
-        found.append(Bottleneck(name_of(used.owner), used.fullness, describe(*change), saving))
+        found.append(
+            Bottleneck(name_of(used.owner), used.fullness, describe(network, change), saving)
+        )
     return sorted(found, key=lambda bottleneck: -bottleneck.saving)
 
 

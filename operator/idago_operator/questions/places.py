@@ -1,13 +1,16 @@
 """Why a function is not somewhere else."""
 
+from collections import Counter
 from dataclasses import replace
 
 from idago import Result
+from idago_operator.api import names
+from idago_operator.api.faults import some_of
 from idago_operator.api.ids import Key
 from idago_operator.planning.admission import Admission
 from idago_operator.planning.options import Options
 from idago_operator.planning.planner import reason
-from idago_operator.questions.variations import solve_beside_the_others, with_function
+from idago_operator.questions.variations import solve_beside_the_others, with_changes
 
 
 def why_not(
@@ -16,21 +19,26 @@ def why_not(
     """Why a function does not run at a place. Other services move only to make room."""
     service = next(s for s in admission.services if s.name == str(key))
     placements, place = admission.result.placements, f"{site}/{pool}" if pool else site
-    here = [i for i in placements[service.name] if i.function == function]
-    now = ", ".join(f"{i.site}/{i.pool}" if i.pool else i.site for i in here)
-    if any(i.site == site and pool in (None, i.pool) for i in here):
+    asked = {name for name in service.function if function in (name, names.written(name))}
+    here = [i for i in placements[service.name] if i.function in asked]
+    places = Counter(f"{i.site}/{i.pool}" if i.pool else i.site for i in here).most_common()
+    now = some_of(
+        [f"{at} for {n} members" if len(asked) > 1 else at for at, n in places], 6
+    ).replace(";", ",")
+    if asked == {i.function for i in here if i.site == site and pool in (None, i.pool)}:
         return f"{function} does run at {place}. Its instances are at {now}."
-    lead, original = f"{function} runs at {now}.", service.function[function]
+    lead, original = f"{function} runs at {now}.", service.function[min(asked)]
+    if len(asked) > 1 and len({service.function[name].site for name in asked}) > 1:
+        return f"{lead} Its spec pins each member's to that member's site."
     if original.site not in (None, site):
         return f"{lead} Its spec pins it to {original.site}."
     if site not in (original.sites or [site]):
         return f"{lead} Its spec's `sites` leaves out {site}."
-    if not service.takes_pool(function):
+    if not service.takes_pool(original.name):
         return f"{lead} It has no demand and no pod, so it takes no pool."
     if pool and pool not in (original.pools or [pool]):
         return f"{lead} Its spec's `pools` leaves out {pool}."
-    moved = replace(original, sites=[site], pools=[pool] if pool else original.pools)
-    forced = with_function(service, moved)
+    forced = with_changes(service, asked, sites=[site], pools=[pool] if pool else original.pools)
 
     last = replace(forced, priority=min(s.priority for s in admission.services))
     result = solve_beside_the_others(admission, last, options)
@@ -49,4 +57,5 @@ def why_not(
 
 def _parts(result: Result) -> tuple[float, float]:
     evaluation = result.evaluation
-    return sum(evaluation.compute_costs.values()), sum(evaluation.network_costs.values())
+    network = sum(evaluation.network_costs.values())
+    return evaluation.cost - network, network

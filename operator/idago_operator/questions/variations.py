@@ -1,22 +1,35 @@
 """The changes that a question makes to a problem."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import idago
 from idago import Blocks, Link, Network, Pool, Previous, Result
-from idago.network import Supply
-from idago_operator.api.units import show_amount
+from idago.model.network import Supply
+from idago_operator.api.names import written
+from idago_operator.api.units import show_amount, show_amounts
 from idago_operator.planning.admission import Admission
 from idago_operator.planning.options import Options
 
 Owner = Pool | Link
-Enlargement = tuple[Owner, Supply]
 
 
-def with_function(service: idago.Service, function: idago.Function) -> idago.Service:
-    functions = [function if f.name == function.name else f for f in service.functions]
+def with_changes(service: idago.Service, names: Collection[str], **fields: Any) -> idago.Service:
+    """To the functions of these names."""
+    functions = [replace(f, **fields) if f.name in names else f for f in service.functions]
     return replace(service, functions=functions)
+
+
+def as_written(stream: idago.Stream) -> str:
+    return f"{written(stream.source)} -> {written(stream.target)}"
+
+
+def with_limits(service: idago.Service, limits: Mapping[str, float | None]) -> idago.Service:
+    streams = [
+        replace(s, max_latency=limits.get(as_written(s), s.max_latency)) for s in service.streams
+    ]
+    return replace(service, streams=streams)
 
 
 def solve_beside_the_others(
@@ -28,11 +41,19 @@ def solve_beside_the_others(
     return options.solve(admission.network, [*others, service], staying, share=share)
 
 
-def enlarged(network: Network, changes: Sequence[Enlargement]) -> Network:
-    supplies = {id(owner): supply for owner, supply in changes}
-    pools = [replace(p, supplies=[supplies.get(id(p), p.supplies[0])]) for p in network.pools]
-    links = [replace(link, supply=supplies.get(id(link), link.supply)) for link in network.links]
-    return Network(network.sites, pools, links)
+def supplied(owner: Owner, supply: Supply) -> Owner:
+    """What Nodes would bring a pool's new capacity is not known."""
+    if isinstance(owner, Pool):
+        return replace(owner, supplies=[supply], machines=())
+    return replace(owner, supply=supply)
+
+
+def enlarged(network: Network, owners: Iterable[Owner]) -> Network:
+    """With these in place of its own."""
+    new = list(owners)
+    pools = {**network.pool, **{each.id: each for each in new if isinstance(each, Pool)}}
+    links = {**network.link, **{each.id: each for each in new if isinstance(each, Link)}}
+    return replace(network, pools=list(pools.values()), links=list(links.values()))
 
 
 def name_of(owner: Owner) -> str:
@@ -41,10 +62,16 @@ def name_of(owner: Owner) -> str:
     return f"link {owner.source} -> {owner.target}"
 
 
-def describe(owner: Owner, supply: Supply) -> str:
-    before = owner.supplies[0]
+def describe(network: Network, owner: Owner) -> str:
+    """How it differs from the network's own."""
+    old = network.pool[owner.id] if isinstance(owner, Pool) else network.link[owner.id]
+    before, supply = old.supplies[0], owner.supplies[0]
     if isinstance(supply, Blocks) and isinstance(before, Blocks):
         return f"raise block.max of {name_of(owner)} from {before.max} to {supply.max}"
+    if isinstance(owner, Pool) and isinstance(old, Pool) and owner.machines:
+        count = len(owner.machines) - len(old.machines)
+        size = show_amounts(owner.machines[-1].room)
+        return f"add {count} Node{'s' * (count > 1)} with {size} free to {name_of(owner)}"
     unit = "Mbps" if isinstance(owner, Link) else ""
     steps = (
         f"{r} from {show_amount(r, before.capacity[r])}{unit} to {show_amount(r, amount)}{unit}"

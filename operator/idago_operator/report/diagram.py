@@ -1,7 +1,8 @@
-"""Where the boxes of a service's graph go."""
+"""Where the boxes and lines of a service's graph go."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import Generic, NamedTuple, TypeVar
 
 import networkx as nx
@@ -23,6 +24,8 @@ class Diagram(NamedTuple, Generic[N]):
     width: float
     height: float
     boxes: Mapping[N, Box]
+    lines: Mapping[tuple[N, N], Sequence[Box]]
+    """By edge: its two boxes, and between them the room kept for it in each column it crosses."""
 
 
 def layered(letters: Mapping[N, int], edges: Iterable[tuple[N, N]]) -> Diagram[N]:
@@ -30,19 +33,40 @@ def layered(letters: Mapping[N, int], edges: Iterable[tuple[N, N]]) -> Diagram[N
     graph: nx.DiGraph[N] = nx.DiGraph()
     graph.add_nodes_from(letters)
     graph.add_edges_from(edges)
-    position = {node: index for index, node in enumerate(letters)}
+    generations = nx.topological_generations(graph.reverse())
+    depth = {node: n for n, layer in enumerate(generations) for node in layer}
+    # A line that ran behind a box would seem to come out of it.
+    lines: dict[tuple[N, N], list[Hashable]] = {
+        (a, b): [a, *(object() for _ in range(depth[a] - depth[b] - 1)), b] for a, b in graph.edges
+    }
+    spaced: nx.DiGraph[Hashable] = nx.DiGraph()
+    spaced.add_nodes_from(letters)
+    spaced.add_edges_from(step for line in lines.values() for step in pairwise(line))
+    width, height, boxes = _columns(spaced, dict[Hashable, int](letters.items()))
+    return Diagram(
+        width,
+        height,
+        {node: boxes[node] for node in letters},
+        {edge: [boxes[node] for node in line] for edge, line in lines.items()},
+    )
+
+
+def _columns(
+    graph: "nx.DiGraph[Hashable]", letters: Mapping[Hashable, int]
+) -> tuple[float, float, dict[Hashable, Box]]:
+    position = {node: index for index, node in enumerate(graph)}
     generations = nx.topological_generations(graph.reverse())
     layers = [sorted(layer, key=position.__getitem__) for layer in generations]
-    rank: dict[N, float] = defaultdict(float)
+    rank: dict[Hashable, float] = defaultdict(float)
     for layer in layers:
         layer.sort(key=lambda node: float(np.mean([rank[after] for after in graph[node]] or [0])))
         rank |= {node: index - (len(layer) - 1) / 2 for index, node in enumerate(layer)}
     height = max(map(len, layers)) * (BOX_HEIGHT + _ROW_GAP)
     boxes, x = {}, 2.0
     for layer in reversed(layers):
-        width = max(letters[node] for node in layer) * _LETTER + 18
+        width = max(letters.get(node, 0) for node in layer) * _LETTER + 18
         for node in layer:
             y = (height - BOX_HEIGHT) / 2 + rank[node] * (BOX_HEIGHT + _ROW_GAP)
             boxes[node] = Box(x, y, width)
         x += width + _COLUMN_GAP
-    return Diagram(x - _COLUMN_GAP + 2, height, boxes)
+    return x - _COLUMN_GAP + 2, height, boxes

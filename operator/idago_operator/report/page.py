@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from idago.network import Hop
+from idago.model.network import Hop
+from idago_operator.api import names
 from idago_operator.api.plan import Input, Instance, Plan, PlannedService, PoolUsage
 from idago_operator.api.service import Function, ServiceSpec
+from idago_operator.api.topology import TopologySpec
 from idago_operator.api.units import show_amounts
-from idago_operator.planning.packing import describe_blocks
-from idago_operator.planning.problem import information
-from idago_operator.planning.request import Situation
-from idago_operator.planning.sharing import describe_copies
+from idago_operator.planning.overloads import describe_blocks
+from idago_operator.planning.relays import ends, information
+from idago_operator.planning.request import PlanInput
+from idago_operator.planning.summary import Summed, by_function
 from idago_operator.report.diagram import BOX_HEIGHT, layered
 from idago_operator.report.sites import site_map
 
@@ -31,6 +33,7 @@ class Edge(NamedTuple):
     label: str
     tip: str
     shared: bool = False
+    standby: bool = False
 
 
 class Route(NamedTuple):
@@ -38,13 +41,20 @@ class Route(NamedTuple):
     consumer: Instance
     piece: Hashable
     """The information that it carries, if it may share a link."""
+    shares: int
+    """On so many hops from its start."""
+    standby: bool
 
     @property
     def hops(self) -> list[Hop]:
         return list(pairwise(self.wire.path))
 
+    @property
+    def sharable(self) -> list[Hop]:
+        return self.hops[: self.shares]
 
-def render(plan: Plan, situation: Situation) -> str:
+
+def render(plan: Plan, plan_input: PlanInput) -> str:
     environment = Environment(
         loader=PackageLoader("idago_operator.report", ""),
         autoescape=True,
@@ -52,8 +62,11 @@ def render(plan: Plan, situation: Situation) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    specs = {request.key: request.wanted.spec for request in situation.requests if request.wanted}
-    routes = {s.key: _routes(s, specs.get(s.key)) for s in (*plan.services, *plan.recommendations)}
+    specs = {request.key: request.wanted.spec for request in plan_input.requests if request.wanted}
+    routes = {
+        s.key: _routes(s, specs.get(s.key), plan_input.topology)
+        for s in (*plan.services, *plan.recommendations)
+    }
     running = _readers(route for service in plan.services for route in routes[service.key])
     services = [_service(s, specs.get(s.key), routes[s.key], running) for s in plan.services]
     for service in plan.recommendations:
@@ -62,8 +75,8 @@ def render(plan: Plan, situation: Situation) -> str:
         services.append(view | {"advice": True})
     return environment.get_template("page.html").render(
         plan=plan,
-        topology=situation.topology,
-        map=site_map(situation.topology),
+        topology=plan_input.topology,
+        map=site_map(plan_input.topology),
         services=services,
         link_usage={(used.source, used.target): used for used in plan.links},
         site_usage=_site_usage(plan),
@@ -75,24 +88,33 @@ def render(plan: Plan, situation: Situation) -> str:
 
 
 def _site_usage(plan: Plan) -> dict[str, list[PoolUsage]]:
-    usage = defaultdict(list)
+    usage: dict[str, list[PoolUsage]] = defaultdict(list)
     for used in plan.pools:
         usage[used.site].append(used)
     return dict(usage)
 
 
-def _routes(service: PlannedService, spec: ServiceSpec | None) -> list[Route]:
+def _routes(
+    service: PlannedService, spec: ServiceSpec | None, topology: TopologySpec
+) -> list[Route]:
     def piece(wire: Input, consumer: Instance) -> Hashable:
         if spec is None or spec.delivery == "Unicast":
             return None
         return information(service.key, spec, spec.stream[wire.source, consumer.function])
 
-    return [Route(wire, i, piece(wire, i)) for i in service.instances for wire in i.inputs]
+    def shares(wire: Input) -> int:
+        """Pods share a stream only on its way to a relay, unless the network does it for them."""
+        if topology.multicast or not (spec and spec.is_deployed):
+            return len(wire.path)
+        return next((len(r.input.path) - 1 for r in service.relays if r.name == wire.relay), 0)
+
+    ways = ((i, wire, way) for i in service.instances for wire in i.inputs for way in wire.ways)
+    return [Route(way, i, piece(way, i), shares(way), way is not wire) for i, wire, way in ways]
 
 
 def _readers(routes: Iterable[Route]) -> Counter[tuple[Hashable, Hop]]:
     """How many each piece of information has behind each link."""
-    return Counter((route.piece, hop) for route in routes if route.piece for hop in route.hops)
+    return Counter((route.piece, hop) for route in routes if route.piece for hop in route.sharable)
 
 
 def _service(
@@ -101,9 +123,12 @@ def _service(
     routes: Sequence[Route],
     readers: Counter[tuple[Hashable, Hop]],
 ) -> dict[str, Any]:
-    shared = [[hop for hop in route.hops if readers[route.piece, hop] > 1] for route in routes]
+    shared = [[hop for hop in route.sharable if readers[route.piece, hop] > 1] for route in routes]
     edges = [_route_edge(route, bool(hops)) for route, hops in zip(routes, shared, strict=True)]
     nodes: dict[Hashable, Node] = {each.id: _instance_node(each) for each in service.instances}
+    groups = [function for function in by_function(service) if function.members]
+    if groups:
+        nodes, edges = _summed(groups, nodes, edges)
     marks = {
         "links": sorted({hop for route in routes for hop in route.hops}),
         "sites": sorted({instance.site for instance in service.instances}),
@@ -112,17 +137,47 @@ def _service(
         "plan": service,
         "advice": False,
         "graph": _service_graph(spec) if spec else None,
+        "groups": groups,
         "placement": _diagram(nodes, edges) if nodes else None,
         "routes": list(zip(routes, shared, strict=True)),
         "marks": marks,
-        "unshared": describe_copies(service.extra_copies) if service.extra_copies else None,
     }
+
+
+def _summed(
+    groups: Sequence[Summed], nodes: Mapping[Hashable, Node], edges: Sequence[Edge]
+) -> tuple[dict[Hashable, Node], list[Edge]]:
+    """One box for all the members of a function, and one arrow for all their streams."""
+    box: dict[Hashable, Hashable] = {
+        each.id: group.function for group in groups for each in group.instances
+    }
+    boxes = {at: node for at, node in nodes.items() if at not in box}
+    for group in groups:
+        detail = f"{group.pods} pods at {group.sites}" if group.pods else f"at {group.sites}"
+        boxes[group.function] = Node(group.title, detail, group.instances[0].pool is None)
+    same: dict[tuple[tuple[Hashable, Hashable], bool], list[Edge]] = defaultdict(list)
+    for edge in edges:
+        both = box.get(edge.source, edge.source), box.get(edge.target, edge.target)
+        same[both, edge.standby].append(edge)
+    return boxes, [
+        Edge(*ends, str(len(some)), f"{len(some)} routes", any(e.shared for e in some), standby)
+        if some[1:]
+        else some[0]._replace(source=ends[0], target=ends[1])
+        for (ends, standby), some in same.items()
+    ]
 
 
 def _route_edge(route: Route, shared: bool) -> Edge:
     hops = len(route.hops)
     label = f"{hops} hop{'s' * (hops > 1)}" if hops else ""
-    return Edge(route.wire.origin, route.consumer.id, label, " → ".join(route.wire.path), shared)
+    return Edge(
+        route.wire.origin,
+        route.consumer.id,
+        label,
+        " → ".join(route.wire.path),
+        shared,
+        route.standby,
+    )
 
 
 def _instance_node(instance: Instance) -> Node:
@@ -131,14 +186,18 @@ def _instance_node(instance: Instance) -> Node:
 
 
 def _function_node(function: Function) -> Node:
+    if function.for_each:
+        return Node(
+            names.written(function.name), f"each of {function.for_each}", function.site is not None
+        )
     unpinned = f"{function.latency:g}ms" if function.latency else "anywhere"
     return Node(function.name, function.site or unpinned, function.site is not None)
 
 
 def _service_graph(spec: ServiceSpec) -> dict[str, Any]:
-    nodes: dict[Hashable, Node] = {each.name: _function_node(each) for each in spec.functions}
-    rates = ((stream, f"{stream.bandwidth:g}M") for stream in spec.streams)
-    return _diagram(nodes, [Edge(s.source, s.target, rate, f"{rate}bps") for s, rate in rates])
+    nodes: dict[Hashable, Node] = {names.written(f.name): _function_node(f) for f in spec.functions}
+    rates = {ends(stream): f"{stream.bandwidth:g}M" for stream in spec.streams}
+    return _diagram(nodes, [Edge(*both, rate, f"{rate}bps") for both, rate in rates.items()])
 
 
 def _diagram(nodes: Mapping[Hashable, Node], edges: Sequence[Edge]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from idago_operator.api.base import Json
 from idago_operator.api.pods import REQUIRED, required_terms
+from idago_operator.api.selectors import expressions_for
 from idago_operator.api.topology import TopologySpec
 
 
@@ -15,7 +16,7 @@ def additions(pod_spec: Json, topology: TopologySpec, site: str, pool: str) -> J
     # The API server drops empty strings, so a toleration with one would never be found again.
     wanted = [{field: x for field, x in each.items() if x not in (None, "")} for each in given]
     return {
-        "expressions": [{"key": key, "operator": "In", "values": [value]} for key, value in labels],
+        "expressions": expressions_for(labels),
         "tolerations": [t for t in wanted if t not in pod_spec.get("tolerations", [])],
     }
 
@@ -27,7 +28,17 @@ def constrained(pod_spec: Json, added: Json) -> Json:
         for term in required_terms(pod_spec) or [{}]
     ]
     tolerations = [*pod_spec.get("tolerations", []), *added["tolerations"]]
-    return _with(pod_spec, terms if added["expressions"] else required_terms(pod_spec), tolerations)
+    changed = _with(
+        pod_spec, terms if added["expressions"] else required_terms(pod_spec), tolerations
+    )
+    _set(changed, "nodeSelector", changed.get("nodeSelector", {}) | added.get("nodeSelector", {}))
+    return changed
+
+
+def as_node_selector(added: Json) -> Json:
+    """The same additions, for a pod whose required affinity is its owner's to write."""
+    selector = {each["key"]: each["values"][0] for each in added["expressions"]}
+    return added | {"expressions": [], "nodeSelector": selector}
 
 
 def unconstrained(pod_spec: Json, added: Json) -> Json:
@@ -39,7 +50,16 @@ def unconstrained(pod_spec: Json, added: Json) -> Json:
         _set(kept, "matchExpressions", own)
         if any(kept.values()):
             terms.append(kept)
-    return _with(pod_spec, terms, _without(pod_spec.get("tolerations", []), added["tolerations"]))
+    changed = _with(
+        pod_spec, terms, _without(pod_spec.get("tolerations", []), added["tolerations"])
+    )
+    ours = added.get("nodeSelector", {}).items()
+    _set(
+        changed,
+        "nodeSelector",
+        dict(x for x in changed.get("nodeSelector", {}).items() if x not in ours),
+    )
+    return changed
 
 
 def _without(items: Sequence[Json], added: Sequence[Json]) -> list[Json]:
@@ -52,7 +72,7 @@ def _without(items: Sequence[Json], added: Sequence[Json]) -> list[Json]:
 
 
 def _with(pod_spec: Json, terms: list[Json], tolerations: list[Json]) -> Json:
-    changed = copy.deepcopy(pod_spec)
+    changed = pod_spec | {"affinity": copy.deepcopy(pod_spec.get("affinity", {}))}
     affinity = changed.get("affinity", {})
     node_affinity = affinity.get("nodeAffinity", {})
     _set(node_affinity, REQUIRED, terms and {"nodeSelectorTerms": terms})

@@ -7,6 +7,8 @@ from idago_operator.api import names, pods
 from idago_operator.api.base import API_VERSION, Json
 from idago_operator.api.ids import ObjectId
 
+_LOAD = "podLoad"
+
 
 def owner_uids(body: Json) -> set[str]:
     """The ServiceDAGs that own an object."""
@@ -23,6 +25,20 @@ def annotation(body: Json, name: str) -> str | None:
     return value
 
 
+def is_idagos(body: Json) -> bool:
+    """idago wrote it. Other controllers copy its labels to what they own."""
+    mine = labels(body).get(names.MANAGED_BY) == names.MANAGER and names.SERVICE in labels(body)
+    owners = body["metadata"].get("ownerReferences", [])
+    foreign = any(owner["apiVersion"] != API_VERSION for owner in owners if owner.get("controller"))
+    return mine and not foreign and annotation(body, names.DIGEST) is not None
+
+
+def is_orphan(body: Json) -> bool:
+    """idago's, with no owner, as after a restore from backup."""
+    unowned = not body["metadata"].get("ownerReferences") and not is_ending(body)
+    return unowned and is_idagos(body) and names.is_generated(body["metadata"]["name"])
+
+
 def is_steered(workload: Json) -> bool:
     return names.STEERED in labels(workload)
 
@@ -35,22 +51,30 @@ def pool_of(body: Json) -> PoolId:
     return PoolId(labels(body).get(names.SITE, ""), labels(body).get(names.POOL, ""))
 
 
+def cluster_of(body: Json) -> str:
+    """Empty, except on a hub."""
+    return labels(body).get(names.CLUSTER, "")
+
+
 def function_of(body: Json) -> str:
-    return labels(body).get(names.FUNCTION, "")
-
-
-def scaled_by(autoscaler: Json) -> ObjectId:
-    target = autoscaler["spec"]["scaleTargetRef"]
-    return ObjectId(target["kind"], autoscaler["metadata"]["namespace"], target["name"])
+    """The unit that it runs."""
+    return names.unit_of(labels(body))
 
 
 def selector(workload: Json) -> Mapping[str, str]:
     return dict(workload["spec"].get("selector", {}).get("matchLabels", {}))
 
 
-def selects(workload: Json, pod: Json) -> bool:
-    wanted = selector(workload)
-    return bool(wanted) and wanted.items() <= labels(pod).items()
+def selected(service: Json) -> ObjectId | None:
+    """The Deployment of idago's that a Service leads to."""
+    name = service["spec"].get("selector", {}).get(names.INSTANCE, "")
+    namespace = service["metadata"]["namespace"]
+    return ObjectId("Deployment", namespace, name) if names.is_generated(name) else None
+
+
+def ingress(service: Json) -> list[Json]:
+    """Where its load balancer is."""
+    return list(service.get("status", {}).get("loadBalancer", {}).get("ingress", []))
 
 
 def replicas(workload: Json) -> int:
@@ -58,17 +82,17 @@ def replicas(workload: Json) -> int:
 
 
 def pod_load(workload: Json) -> dict[str, float]:
-    return pods.requests(workload["spec"]["template"]["spec"])
+    resources = workload["metadata"].get(_LOAD)
+    return dict(resources or pods.requests(workload["spec"]["template"]["spec"]))
+
+
+def with_pod_load(workload: Json) -> Json:
+    """Worked out once, for one that is kept."""
+    return workload | {"metadata": workload["metadata"] | {_LOAD: pod_load(workload)}}
 
 
 def load_of(workload: Json) -> dict[str, float]:
     return {resource: x * replicas(workload) for resource, x in pod_load(workload).items()}
-
-
-def has_pods(workload: Json) -> bool:
-    status = workload.get("status", {})
-    counts = workload["spec"].get("replicas"), status.get("replicas")
-    return any([*counts, status.get("terminatingReplicas")])
 
 
 def pods_differ(one: Json, other: Json) -> bool:
@@ -85,14 +109,29 @@ def is_stalled(workload: Json) -> bool:
     return condition(workload, "Progressing").get("status") == "False"
 
 
+def refusal(workload: Json) -> Json:
+    """The condition that says why its pods cannot be made, if there is one."""
+    failure = condition(workload, "ReplicaFailure")
+    return failure if failure.get("status") == "True" else {}
+
+
+def is_over_quota(workload: Json) -> bool:
+    return "exceeded quota" in refusal(workload).get("message", "")
+
+
 def ready_pods(workload: Json) -> int:
     return int(workload.get("status", {}).get("readyReplicas", 0))
 
 
+def is_observed(workload: Json) -> bool:
+    """Until its controller has seen the last change, it may yet make a pod."""
+    observed = workload.get("status", {}).get("observedGeneration", 0)
+    return bool(observed >= workload["metadata"].get("generation", 1))
+
+
 def is_ready(workload: Json, enough: int) -> bool:
     """Whether enough pods are ready, all of them from the current template."""
-    observed = workload.get("status", {}).get("observedGeneration", 0)
-    current = observed >= workload["metadata"].get("generation", 1) and not is_rolling(workload)
+    current = is_observed(workload) and not is_rolling(workload)
     return current and ready_pods(workload) >= enough and not is_ending(workload)
 
 

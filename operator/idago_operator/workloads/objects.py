@@ -5,18 +5,16 @@ from collections.abc import Mapping, Sequence
 
 from idago_operator.api import names, pods
 from idago_operator.api.base import API_VERSION, Json
-from idago_operator.api.ids import ObjectId
-from idago_operator.api.plan import Instance
-from idago_operator.api.service import Autoscaling
 
 SURGE = {"type": "RollingUpdate", "rollingUpdate": {"maxSurge": 1, "maxUnavailable": 0}}
 NO_SURGE = {"type": "RollingUpdate", "rollingUpdate": {"maxSurge": 0, "maxUnavailable": 1}}
 RECREATE = {"type": "Recreate"}
 
-_CPU_TARGET = {
-    "type": "Resource",
-    "resource": {"name": "cpu", "target": {"type": "Utilization", "averageUtilization": 80}},
-}
+SERVICE_NAME = "kubernetes.io/service-name"
+SLICE_MANAGER = "endpointslice.kubernetes.io/managed-by"
+
+NO_PODS = {names.INSTANCE: "none"}
+"""A Service that merely lost its selector would keep its last endpoints."""
 
 
 def labels(service: str, function: str, site: str, pool: str | None) -> dict[str, str]:
@@ -24,7 +22,7 @@ def labels(service: str, function: str, site: str, pool: str | None) -> dict[str
     return {
         names.MANAGED_BY: names.MANAGER,
         names.SERVICE: names.service_label(service),
-        names.FUNCTION: function,
+        **names.unit_labels(function),
         names.SITE: site,
         names.POOL: pool or "",
     }
@@ -60,31 +58,9 @@ def deployment(
         "strategy": RECREATE if singleton else SURGE,
         "template": pod,
     }
-    metadata = metadata | {"annotations": {names.POD_DIGEST: names.digest(pod)}}
+    digests = {names.POD_DIGEST: names.digest(pod), names.TEMPLATE_DIGEST: names.digest(template)}
+    metadata = metadata | {"annotations": digests}
     return {"apiVersion": "apps/v1", "kind": "Deployment", "metadata": metadata, "spec": spec}
-
-
-def variables(site: str, pool: str, addresses: Mapping[str, str | None]) -> dict[str, str]:
-    """`addresses` is by producer."""
-    values = {"IDAGO_SITE": site, "IDAGO_POOL": pool}
-    for producer, address in addresses.items():
-        if address:
-            host, port = names.split_address(address)
-            values |= zip(names.input_variables(producer), (address, host, str(port)), strict=True)
-    return values
-
-
-def with_variables(pod_spec: Json, values: Mapping[str, str]) -> Json:
-    """They go first, so that the pod's own can refer to them, and yield to one of the same name."""
-
-    def told(container: Json) -> Json:
-        own = container.get("env", [])
-        taken = {variable["name"] for variable in own}
-        ours = [{"name": name, "value": values[name]} for name in values if name not in taken]
-        return container | {"env": ours + own}
-
-    fields = (field for field in ("containers", "initContainers") if pod_spec.get(field))
-    return pod_spec | {field: list(map(told, pod_spec[field])) for field in fields}
 
 
 def service_ports(pod_spec: Json) -> list[Json]:
@@ -117,34 +93,36 @@ def stream_port(number: int, target: Json) -> Json:
 def outside_service(metadata: Json, address: str) -> list[Json]:
     """A Service that leads to an address. ExternalName takes names only, so an IP gets a slice."""
     host, port = names.split_address(address)
-    inside = service(metadata, None, [stream_port(port, {"containerPort": port})])
+    served = stream_port(port, {"containerPort": port, "protocol": names.protocol_of(address)})
+    inside = service(metadata, None, [served])
     try:
         ip = ipaddress.ip_address(host)
     except ValueError:
         return [with_spec(inside, type="ExternalName", externalName=host.lower())]
-    owner = {
-        "kubernetes.io/service-name": metadata["name"],
-        "endpointslice.kubernetes.io/managed-by": names.MANAGER,
-    }
-    endpoints = {
+    endpoints = endpoint_slice(metadata, metadata["name"], [{"addresses": [str(ip)]}], [served])
+    return [endpoints, with_spec(inside, selector=NO_PODS)]
+
+
+def endpoint_slice(
+    metadata: Json, service: str, endpoints: Sequence[Json], ports: Sequence[Json]
+) -> Json:
+    """`ports` are the Service's."""
+    owner = {SERVICE_NAME: service, SLICE_MANAGER: names.MANAGER}
+    version = ipaddress.ip_address(endpoints[0]["addresses"][0]).version
+    name = slice_names(metadata["name"])[version]
+    return {
         "apiVersion": "discovery.k8s.io/v1",
         "kind": "EndpointSlice",
-        "metadata": metadata | {"labels": metadata["labels"] | owner},
-        "addressType": f"IPv{ip.version}",
-        "endpoints": [{"addresses": [str(ip)]}],
-        "ports": [{"name": "stream", "port": port, "protocol": "TCP"}],
+        "metadata": metadata | {"name": name, "labels": metadata["labels"] | owner},
+        "addressType": f"IPv{version}",
+        "endpoints": list(endpoints),
+        "ports": [
+            {"name": port["name"], "port": port["targetPort"], "protocol": port["protocol"]}
+            for port in ports
+        ],
     }
-    return [endpoints, inside]
 
 
-def autoscaler(
-    metadata: Json, workload: ObjectId, instance: Instance, settings: Autoscaling
-) -> Json:
-    spec = {
-        "scaleTargetRef": {"apiVersion": "apps/v1", "kind": workload.kind, "name": workload.name},
-        "minReplicas": instance.min_replicas,
-        "maxReplicas": instance.max_replicas,
-        "metrics": settings.metrics or [_CPU_TARGET],
-    } | ({"behavior": settings.behavior} if settings.behavior else {})
-    head = {"apiVersion": "autoscaling/v2", "kind": "HorizontalPodAutoscaler"}
-    return head | {"metadata": metadata, "spec": spec}
+def slice_names(name: str) -> dict[int, str]:
+    """By IP version. The type of a slice's addresses cannot change, so each has its own name."""
+    return {4: name, 6: names.object_name(name, "ipv6")}

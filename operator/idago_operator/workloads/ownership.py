@@ -1,6 +1,7 @@
 """What an object's managedFields say of idago's own writes."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 from idago_operator.api import names
@@ -14,6 +15,29 @@ def own_entries(body: Json) -> list[Json]:
 
 def last_written(body: Json) -> str:
     return str(max((entry.get("time", "") for entry in own_entries(body)), default=""))
+
+
+def applier_of(body: Json, path: Sequence[str]) -> str | None:
+    """Who else owns a field through server-side apply."""
+    for entry in body["metadata"].get("managedFields", []):
+        fields = entry.get("fieldsV1", {})
+        for step in path:
+            fields = fields.get(f"f:{step}") if fields else None
+        if (
+            fields is not None
+            and entry["operation"] == "Apply"
+            and entry["manager"] != names.MANAGER
+        ):
+            return str(entry["manager"])
+    return None
+
+
+def has_applied_since(body: Json, manager: str) -> bool:
+    """Since idago last wrote the object."""
+    entries = (
+        each for each in body["metadata"].get("managedFields", []) if each["manager"] == manager
+    )
+    return any(entry.get("time", "") > last_written(body) for entry in entries)
 
 
 def still_owns(wanted: Json, live: Json) -> bool:

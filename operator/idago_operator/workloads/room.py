@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from idago import PoolId
-from idago.network import Amounts
+from idago.model.network import Amounts
 from idago_operator.api.ids import Key, ObjectId
 from idago_operator.planning.loads import Loads, add, fits
 

@@ -5,13 +5,33 @@ finalizer, even if the ServiceDAG was deleted while the operator was stopped.
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from idago_operator.api import names
 from idago_operator.api.base import Json
+from idago_operator.api.pods import REQUIRED, required_terms
 from idago_operator.api.topology import TopologySpec
 from idago_operator.workloads import live
-from idago_operator.workloads.affinity import additions, constrained, unconstrained
+from idago_operator.workloads.affinity import (
+    additions,
+    as_node_selector,
+    constrained,
+    unconstrained,
+)
+from idago_operator.workloads.ownership import applier_of, has_applied_since
+
+_FIELDS = {
+    "replicas": ("replicas",),
+    "required node affinity": ("template", "spec", "affinity", "nodeAffinity", REQUIRED),
+    "tolerations": ("template", "spec", "tolerations"),
+}
+_CURES = {
+    "replicas": "remove replicas from its manifest, or the demand from the function",
+    "required node affinity": "give the pod either that or a nodeSelector, and not both",
+    "tolerations": "add the pool's tolerations to its manifest",
+}
 
 
 @dataclass(frozen=True)
@@ -22,7 +42,7 @@ class Course:
     site: str
     pool: str
     replicas: int | None
-    """None leaves them to an autoscaler."""
+    """None leaves them to their owner or an autoscaler."""
 
 
 def record(workload: Json) -> Json:
@@ -30,6 +50,7 @@ def record(workload: Json) -> Json:
     try:
         found = json.loads(live.annotation(workload, names.STEERED) or "")
         sound = all(isinstance(found[field], list) for field in ("expressions", "tolerations"))
+        sound &= all(isinstance(found.get(field, {}), dict) for field in ("nodeSelector", "taken"))
         return dict(found) if sound and isinstance(found.get("ownReplicas", 0), int) else {}
     except (ValueError, KeyError, TypeError, RecursionError):
         return {}
@@ -41,25 +62,68 @@ def own_pod_spec(workload: Json) -> Json:
     return unconstrained(pod_spec, added) if (added := record(workload)) else pod_spec
 
 
+def own_template(workload: Json) -> Json:
+    """With a stand-in for each volume that a StatefulSet adds, so that it makes a valid pod."""
+    spec, claims = own_pod_spec(workload), workload["spec"].get("volumeClaimTemplates", [])
+    added = [{"name": claim["metadata"]["name"], "emptyDir": {}} for claim in claims]
+    spec = spec | {"volumes": [*spec.get("volumes", []), *added]} if added else spec
+    return {"metadata": workload["spec"]["template"].get("metadata", {}), "spec": spec}
+
+
 def steer(workload: Json, course: Course, topology: TopologySpec) -> Json | None:
     """The merge patch that puts a workload on its course, if it is off."""
     own = own_pod_spec(workload)
     added = additions(own, topology, course.site, course.pool)
+    before = record(workload)
+    stays = before.get("expressions") == added["expressions"]  # Another way would restart it.
+    if required_terms(own) and not own.get("nodeSelector") and not stays:
+        added = as_node_selector(added)
     noted = added | {"service": course.service, "site": course.site, "pool": course.pool}
-    replicas = _own_replicas(workload)
+    replicas = own_replicas(workload)
     if course.replicas is not None:
         noted |= {"ownReplicas": replicas, "replicas": course.replicas}
         replicas = course.replicas
-    elif workload["spec"].get("replicas"):
-        replicas = workload["spec"]["replicas"]  # Handing over to an autoscaler must cause no dip.
-    return _patch(workload, constrained(own, added), replicas, json.dumps(noted, sort_keys=True))
+    elif before.get("replicas") != 0:
+        replicas = max(
+            replicas, live.replicas(workload)
+        )  # Handing the count over must cause no dip.
+    pod_spec = constrained(own, added)
+    noted |= {"taken": taken} if (taken := _taken(workload, pod_spec, replicas)) else {}
+    return _patch(workload, pod_spec, replicas, json.dumps(noted, sort_keys=True))
+
+
+def _taken(workload: Json, pod_spec: Json, replicas: int) -> dict[str, str]:
+    """The fields that idago takes from a manager who applies them, and so will meet a conflict."""
+    wanted = {"replicas": replicas, "template": {"spec": pod_spec}}
+    taken = {}
+    for name, path in _FIELDS.items():
+        applier = applier_of(workload, ("spec", *path))
+        if applier and _at(wanted, path) != _at(workload["spec"], path):
+            taken[name] = applier
+    # One who has applied again since, with no conflict, has given the field up.
+    earlier = record(workload).get("taken", {}).items()
+    return {name: who for name, who in earlier if not has_applied_since(workload, who)} | taken
+
+
+def _at(value: Any, path: Sequence[str]) -> Any:
+    for step in path:
+        value = value.get(step, {})
+    return value or None
+
+
+def conflicts(workload: Json) -> list[str]:
+    return [
+        f"{who} sets the {name} of {workload['kind']} {workload['metadata']['name']}, which idago "
+        f"must change, so its next apply will conflict; {_CURES.get(name, '')}"
+        for name, who in sorted(record(workload).get("taken", {}).items())
+    ]
 
 
 def release(workload: Json) -> Json | None:
-    return _patch(workload, own_pod_spec(workload), _own_replicas(workload), None)
+    return _patch(workload, own_pod_spec(workload), own_replicas(workload), None)
 
 
-def _own_replicas(workload: Json) -> int:
+def own_replicas(workload: Json) -> int:
     """What its owner last asked for. Any count but the one that idago set is theirs."""
     noted, now = record(workload), live.replicas(workload)
     return int(noted.get("ownReplicas", now) if noted.get("replicas") == now else now)
@@ -82,7 +146,11 @@ def _patch(workload: Json, pod_spec: Json, replicas: int, note: str | None) -> J
 
 
 def _steered_fields(pod_spec: Json) -> Json:
-    return {field: pod_spec[field] for field in ("affinity", "tolerations") if pod_spec.get(field)}
+    return {
+        field: pod_spec[field]
+        for field in ("affinity", "nodeSelector", "tolerations")
+        if pod_spec.get(field)
+    }
 
 
 def _difference(before: Json, after: Json) -> Json:

@@ -2,15 +2,28 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from idago_operator.api import names
 from idago_operator.api.base import Json
 from idago_operator.api.ids import Key, ObjectId
 from idago_operator.api.plan import Instance
-from idago_operator.api.service import WORKLOAD_KINDS
+from idago_operator.api.service import WORKLOAD_KINDS, Function
+from idago_operator.planning.shapes import Shape
 from idago_operator.workloads import live, objects
+from idago_operator.workloads.failover import Choice
 from idago_operator.workloads.ownership import still_owns
 from idago_operator.workloads.steering import Course
+
+Obstacle = tuple[str, str]
+"""A reason and a message."""
+
+
+class Source(NamedTuple):
+    """A workload that an input may lead to, and the ports of the input's Service if it does."""
+
+    workload: ObjectId
+    ports: Sequence[Json]
 
 
 @dataclass(frozen=True)
@@ -25,8 +38,22 @@ class Target:
     """For a function's workload."""
     autoscaled: bool = False
     singleton: bool = False
+    function: Function | None = None
+    shape: Shape | None = None
+    may_idle: bool = False
+    """Its autoscaler may take it to no pods."""
     upstream: Collection[ObjectId] = ()
     """For an input's Service: the workloads that must be ready before it is repointed."""
+    choice: Choice | None = None
+    """For the Service of an input with a standby."""
+    sources: Sequence[Source] = ()
+    """For an input's Service that leads to pods: the one in use, and then any standby."""
+    reader: ObjectId | None = None
+    """For an input's Service."""
+    after: Collection[ObjectId] = ()
+    """What must be ready before it is so much as created."""
+    obstacle: Obstacle | None = None
+    """Why it does not work yet, even once it is written."""
 
     @property
     def is_workload(self) -> bool:
@@ -36,7 +63,7 @@ class Target:
         """An autoscaler's count is written back as it is. Dropping the field would reset it."""
         if found is None or not self.autoscaled:
             return self.body
-        return objects.with_spec(self.body, replicas=live.replicas(found) or 1)
+        return objects.with_spec(self.body, replicas=live.replicas(found) or int(not self.may_idle))
 
     def stamped(self, body: Json) -> Json:
         """The object with its own hash, so that a later pass can tell that nothing has changed."""

@@ -72,6 +72,19 @@ spec:
                       maxLength: 63
                       pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
                       type: string
+                    labels:
+                      additionalProperties:
+                        maxLength: 63
+                        pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                        type: string
+                      description: For the groups of ServiceDAGs to select it by.
+                      maxProperties: 16
+                      type: object
+                    cluster:
+                      maxLength: 48
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                      type: string
+                      description: The member of a Karmada hub that holds the site.
                     nodeSelector:
                       additionalProperties:
                         maxLength: 63
@@ -80,7 +93,9 @@ spec:
                       maxProperties: 16
                       type: object
                       description: 'Labels of the site''s Nodes. Default: topology.kubernetes.io/zone
-                        equals the name.'
+                        equals the name, or with
+
+                        `cluster`, every Node there.'
                     pools:
                       description: Where functions can run. With none, the site only forwards streams
                         or hosts endpoints.
@@ -215,6 +230,16 @@ spec:
                             minimum: 0
                             pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?$
                             x-kubernetes-preserve-unknown-fields: true
+                          grows:
+                            default: false
+                            description: An autoscaler adds Nodes up to its capacity, so pods need not
+                              fit the present ones.
+                            type: boolean
+                          guideScheduler:
+                            default: true
+                            description: Start pods in turns and draw them together, where the plan counts
+                              on a tight packing.
+                            type: boolean
                         required:
                         - name
                         type: object
@@ -323,6 +348,50 @@ spec:
                 - from
                 - to
                 x-kubernetes-list-type: map
+              routing:
+                default: Steered
+                description: 'ShortestPath: packets go by least latency. Steered: a controller enforces
+                  idago''s routes.'
+                enum:
+                - Steered
+                - ShortestPath
+                type: string
+              multicast:
+                default: false
+                description: The network itself carries a stream once over each link, however many pods
+                  read it.
+                type: boolean
+              crossCluster:
+                properties:
+                  via:
+                    description: MultiClusterService needs joined pod networks. LoadBalancer exposes the
+                      streams' ports.
+                    enum:
+                    - MultiClusterService
+                    - LoadBalancer
+                    type: string
+                  annotations:
+                    additionalProperties:
+                      maxLength: 317
+                      type: string
+                    description: For each LoadBalancer Service, such as the one that makes it internal.
+                    maxProperties: 32
+                    type: object
+                  loadBalancerClass:
+                    maxLength: 317
+                    type: string
+                    description: For each LoadBalancer Service.
+                  sourceRanges:
+                    description: 'The CIDRs that may connect to a LoadBalancer Service. Default: any.'
+                    items:
+                      maxLength: 317
+                      type: string
+                    maxItems: 64
+                    type: array
+                required:
+                - via
+                type: object
+                description: How a stream reaches a reader in another cluster. Left out, none does.
               replanning:
                 properties:
                   savingThreshold:
@@ -356,6 +425,13 @@ spec:
                     default: 30m
                     description: How long a function then stays away from the pool that could not schedule
                       it.
+                    maxLength: 40
+                    pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+) ?(ms|s|m|h)$
+                    type: string
+                  failBackAfter:
+                    default: 30s
+                    description: How long a first choice that failed must be ready again before its standby
+                      is left.
                     maxLength: 40
                     pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+) ?(ms|s|m|h)$
                     type: string
@@ -403,7 +479,7 @@ spec:
               gap:
                 minimum: 0
                 type: number
-                description: How far the cost without relays is above the bound, as a share of the bound.
+                description: How far the cost is above the bound, as a share of the bound.
               computeCost:
                 description: The part for the functions' pools.
                 minimum: 0
@@ -494,7 +570,7 @@ spec:
                 maxItems: 20000
                 type: array
               extraBlocks:
-                description: Pools whose pods do not pack into the blocks that are allocated.
+                description: Pools whose max is too low for pods that are left running as they are.
                 items:
                   properties:
                     site:
@@ -506,8 +582,7 @@ spec:
                       maxLength: 317
                       type: string
                     blocks:
-                      description: How many more blocks its pods fill than are allocated, packed first-fit,
-                        largest first.
+                      description: How many more blocks its pods fill than are allocated.
                       minimum: 0
                       type: integer
                     cost:
@@ -526,12 +601,35 @@ spec:
                   type: object
                 maxItems: 32000
                 type: array
+              unsteered:
+                properties:
+                  cost:
+                    description: The hourly cost.
+                    minimum: 0
+                    type: number
+                  brokenLimits:
+                    description: How many latency limits and capacities would be exceeded.
+                    minimum: 0
+                    type: integer
+                  examples:
+                    description: The first of them.
+                    items:
+                      maxLength: 32768
+                      type: string
+                    maxItems: 50
+                    type: array
+                required:
+                - cost
+                - brokenLimits
+                type: object
+                description: 'Under routing: Steered, what the plan comes to if packets take the shortest
+                  paths.'
               observedGeneration:
                 minimum: 0
                 type: integer
                 description: The generation that was last planned.
               conditions:
-                description: Planned, NodesMatched and PodsPacked.
+                description: Planned, NodesMatched and PodsPacked, and AsMeasured where it applies.
                 items:
                   properties:
                     type:
@@ -600,7 +698,7 @@ spec:
                       additionalProperties:
                         minimum: 0
                         type: number
-                      description: Their total, with memory in GiB, if the pool declares no capacity.
+                      description: Their total, with memory in GiB, unless it is paid by the block.
                       maxProperties: 256
                       type: object
                     sizes:
@@ -629,4 +727,66 @@ spec:
                 maxLength: 317
                 type: string
                 description: A hash of all that the plan was made from. While it holds, nothing is solved.
+              measured:
+                properties:
+                  at:
+                    format: date-time
+                    maxLength: 40
+                    type: string
+                    description: The end of the window that was last measured.
+                  figures:
+                    description: Each declared figure beside the measured one.
+                    items:
+                      properties:
+                        function:
+                          maxLength: 317
+                          type: string
+                          description: The function that it belongs to.
+                        from:
+                          maxLength: 317
+                          type: string
+                          description: Or one end of the stream or link.
+                        to:
+                          maxLength: 317
+                          type: string
+                          description: The other end.
+                        field:
+                          description: demand.RESOURCE, burstiness, bandwidth, request or latency.
+                          maxLength: 317
+                          type: string
+                        declared:
+                          description: In cores, GiB, units, Mbit/s or ms. With no demand, one pod's request.
+                          minimum: 0
+                          type: number
+                        measured:
+                          minimum: 0
+                          type: number
+                          description: Left out if the data do not bear it.
+                        coverage:
+                          description: The share of the window that has data.
+                          minimum: 0
+                          type: number
+                        note:
+                          maxLength: 32768
+                          type: string
+                          description: Where the figure comes from, or why there is none.
+                        planned:
+                          minimum: 0
+                          type: number
+                          description: 'With followMeasurements: what is planned with in place of the
+                            declared figure.'
+                      required:
+                      - field
+                      - declared
+                      type: object
+                    maxItems: 1000
+                    type: array
+                  followedAt:
+                    format: date-time
+                    maxLength: 40
+                    type: string
+                    description: When a planned figure last changed.
+                type: object
+                description: The latencies of the links that the operator's Prometheus has round trips
+                  for.
             type: object

@@ -38,6 +38,9 @@ spec:
     - name: Sites
       type: string
       jsonPath: .status.sites
+    - name: Members
+      type: string
+      jsonPath: .status.members
     - name: Shared
       type: string
       jsonPath: .status.conditions[?(@.type=="StreamsShared")].status
@@ -97,11 +100,17 @@ spec:
                 type: string
               delivery:
                 default: Shared
-                description: Unicast gives every consuming instance its own copy over every link.
+                description: Unicast gives every consuming instance its own copy from the producer, with
+                  no relays.
                 enum:
                 - Shared
                 - Unicast
                 type: string
+              survive:
+                type: string
+                description: Site keeps standbys, so that the loss of any one site's pools stops no destination.
+                enum:
+                - Site
               relay:
                 properties:
                   template:
@@ -140,10 +149,111 @@ spec:
                     - spec
                     type: object
                     x-kubernetes-preserve-unknown-fields: true
+                  latency:
+                    default: 0ms
+                    description: The delay that it adds to the stream.
+                    maxLength: 40
+                    pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+) ?(us|ms|s)$
+                    type: string
                 required:
                 - template
                 type: object
-                description: Runs wherever a shared stream fans out after a link.
+                description: A pod that serves one copy of a stream to many readers. It runs where that
+                  pays.
+              followMeasurements:
+                properties:
+                  minFactor:
+                    description: No figure is planned below this multiple of the declared one.
+                    maxLength: 40
+                    maximum: 1
+                    minimum: 0
+                    pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?$
+                    x-kubernetes-preserve-unknown-fields: true
+                  maxFactor:
+                    description: Nor above this multiple.
+                    maxLength: 40
+                    maximum: 1000
+                    minimum: 1
+                    pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?$
+                    x-kubernetes-preserve-unknown-fields: true
+                  tolerance:
+                    default: 0.25
+                    description: A figure is followed once it is further than this share from the planned
+                      one.
+                    maxLength: 40
+                    maximum: 1
+                    minimum: 0
+                    pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?$
+                    x-kubernetes-preserve-unknown-fields: true
+                  cooldown:
+                    default: 24h
+                    description: The least time between two changes of the planned figures.
+                    maxLength: 40
+                    pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+) ?(ms|s|m|h)$
+                    type: string
+                required:
+                - minFactor
+                - maxFactor
+                type: object
+                description: Plan with the CPU and the rates that the operator measures, within these
+                  bounds.
+              groups:
+                description: Sets of members, such as shops or cameras, for functions with forEach.
+                items:
+                  properties:
+                    name:
+                      description: Unique in the service.
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                      type: string
+                    siteLabels:
+                      additionalProperties:
+                        maxLength: 63
+                        pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                        type: string
+                      maxProperties: 16
+                      minProperties: 1
+                      type: object
+                      description: A member for each site that has these labels, named after it.
+                    members:
+                      items:
+                        properties:
+                          name:
+                            description: Unique in its group.
+                            maxLength: 63
+                            pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                            type: string
+                          site:
+                            description: Where it is.
+                            maxLength: 63
+                            pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                            type: string
+                          address:
+                            maxLength: 266
+                            pattern: ^((tcp|udp|sctp)://)?([A-Za-z0-9]([-A-Za-z0-9.]*[A-Za-z0-9])?|\[[0-9A-Fa-f:.]+\]):[0-9]{1,5}$
+                            type: string
+                            description: Where a source with no pod is reached for this member.
+                        required:
+                        - name
+                        - site
+                        type: object
+                      maxItems: 5000
+                      type: array
+                      description: The members, one by one.
+                      x-kubernetes-list-map-keys:
+                      - name
+                      x-kubernetes-list-type: map
+                  required:
+                  - name
+                  type: object
+                  x-kubernetes-validations:
+                  - message: give a group either siteLabels or members
+                    rule: has(self.siteLabels) != has(self.members)
+                maxItems: 16
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
               functions:
                 description: The sources, processing steps and destinations.
                 items:
@@ -151,6 +261,8 @@ spec:
                   - anyOf:
                     - required:
                       - site
+                    - required:
+                      - forEach
                     - required:
                       - template
                     - required:
@@ -170,7 +282,23 @@ spec:
                       maxLength: 63
                       pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
                       type: string
-                      description: Pins it. Required on sources (no input) and destinations (no output).
+                      description: Pins it. Without forEach, required on destinations, and on sources
+                        with no pod or demand.
+                    forEach:
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                      type: string
+                      description: A group. It then stands for one function a member; a source or destination
+                        is at its site.
+                    atMember:
+                      default: false
+                      description: Pins each member's function at that member's site.
+                      type: boolean
+                    membersPerPod:
+                      maximum: 5000
+                      minimum: 1
+                      type: integer
+                      description: The members that are placed in one pool share pods, so many to each.
                     feed:
                       maxLength: 63
                       pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
@@ -178,10 +306,10 @@ spec:
                       description: Sources of one namespace with the same feed and site carry the same
                         information.
                     address:
-                      maxLength: 259
-                      pattern: ^([A-Za-z0-9]([-A-Za-z0-9.]*[A-Za-z0-9])?|\[[0-9A-Fa-f:.]+\]):[0-9]{1,5}$
+                      maxLength: 266
+                      pattern: ^((tcp|udp|sctp)://)?([A-Za-z0-9]([-A-Za-z0-9.]*[A-Za-z0-9])?|\[[0-9A-Fa-f:.]+\]):[0-9]{1,5}$
                       type: string
-                      description: The host:port where a source with no pod is reached.
+                      description: The host:port where a source with no pod is reached, or udp://host:port.
                     demand:
                       additionalProperties:
                         maxLength: 40
@@ -284,6 +412,11 @@ spec:
                       type: object
                       description: Steer an existing workload, as the only instance, in place of a template.
                     autoscaling:
+                      allOf:
+                      - not:
+                          required:
+                          - metrics
+                          - triggers
                       properties:
                         metrics:
                           items:
@@ -296,9 +429,18 @@ spec:
                           type: object
                           x-kubernetes-preserve-unknown-fields: true
                           description: The HorizontalPodAutoscaler's behavior.
+                        triggers:
+                          items:
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                          maxItems: 16
+                          minItems: 1
+                          type: array
+                          description: KEDA's triggers. With them each instance gets a ScaledObject in
+                            place of an HPA.
                       type: object
-                      description: Give each instance a HorizontalPodAutoscaler, from the average rate
-                        to the full burst.
+                      description: Give each instance an autoscaler, from the average rate to the full
+                        burst.
                   required:
                   - name
                   type: object
@@ -351,13 +493,49 @@ spec:
                       maxLength: 40
                       pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+) ?(us|ms|s)$
                       type: string
-                      description: The end-to-end limit, on a stream into a destination.
+                      description: The limit on its arrival, counted from the sources.
+                    maxTransit:
+                      maxLength: 40
+                      pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+) ?(us|ms|s)$
+                      type: string
+                      description: The limit on its own time on links and in relays, or on a call's round
+                        trip.
+                    request:
+                      maxLength: 40
+                      pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+) ?(([kKMGT])(bps|bit/s|bit|b/s)?|bps|bit/s|b/s)$
+                      type: string
+                      description: 'Makes it a call: the consumer sends requests at this rate, and waits
+                        for the round trip.'
+                    background:
+                      default: false
+                      description: It takes bandwidth, but its consumer does not wait for it, as with
+                        models or assets.
+                      type: boolean
+                    env:
+                      maxLength: 253
+                      pattern: ^[A-Za-z_][A-Za-z0-9_.-]*$
+                      type: string
+                      description: A variable of the consumer's template that gets the address, in place
+                        of its own value.
+                    envFormat:
+                      maxLength: 1024
+                      type: string
+                      description: 'Its form, with {host}, {port} and {port:NAME}. Default: {host}:{port}.'
                     port:
                       maxLength: 63
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                       type: string
                       description: 'The name of the producer''s container port that serves it. Default:
                         the first.'
+                    ports:
+                      description: More of the producer's ports that the consumer needs, by name. Then
+                        it passes no relay.
+                      items:
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                        type: string
+                      maxItems: 15
+                      type: array
                     relay:
                       properties:
                         template:
@@ -396,6 +574,12 @@ spec:
                           - spec
                           type: object
                           x-kubernetes-preserve-unknown-fields: true
+                        latency:
+                          default: 0ms
+                          description: The delay that it adds to the stream.
+                          maxLength: 40
+                          pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+) ?(us|ms|s)$
+                          type: string
                       required:
                       - template
                       type: object
@@ -444,6 +628,15 @@ spec:
                       description: The function.
                       maxLength: 317
                       type: string
+                    member:
+                      maxLength: 317
+                      type: string
+                      description: Its member, if it is in a group.
+                    sharedPod:
+                      minimum: 0
+                      type: integer
+                      description: 'With membersPerPod: which pod in the pool serves it. The pod''s first
+                        member has its load.'
                     site:
                       description: Where it runs.
                       maxLength: 317
@@ -479,6 +672,10 @@ spec:
                             description: The function that produces the stream.
                             maxLength: 317
                             type: string
+                          member:
+                            maxLength: 317
+                            type: string
+                            description: Its member, if it is in a group.
                           site:
                             description: The site of the instance that it comes from.
                             maxLength: 317
@@ -510,12 +707,39 @@ spec:
                             maxLength: 317
                             type: string
                             description: The stable host:port where the consumer finds the stream.
+                          standby:
+                            properties:
+                              site:
+                                description: The site of the instance that it comes from.
+                                maxLength: 317
+                                type: string
+                              pool:
+                                maxLength: 317
+                                type: string
+                                description: That instance's pool.
+                              path:
+                                description: The route, which holds its bandwidth and is not billed by
+                                  use.
+                                items:
+                                  maxLength: 317
+                                  type: string
+                                maxItems: 2000
+                                type: array
+                              relay:
+                                maxLength: 317
+                                type: string
+                                description: The relay that the consumer would read from.
+                            required:
+                            - site
+                            - path
+                            type: object
+                            description: Where it comes from when this way no longer delivers.
                         required:
                         - from
                         - site
                         - path
                         type: object
-                      maxItems: 256
+                      maxItems: 100000
                       type: array
                   required:
                   - function
@@ -524,25 +748,41 @@ spec:
                 maxItems: 100000
                 type: array
               latencies:
-                description: One for each stream into a destination.
+                description: One for each stream that goes to a destination or has a limit.
                 items:
                   properties:
                     from:
-                      description: The last function before the destination.
+                      description: The stream's producer.
                       maxLength: 317
                       type: string
                     to:
-                      description: The destination.
+                      description: Its consumer.
                       maxLength: 317
                       type: string
+                    member:
+                      maxLength: 317
+                      type: string
+                      description: In a group, the member for which it is latest.
                     latencyMs:
-                      description: The planned end-to-end latency.
+                      description: Its latest planned arrival, counted from the sources.
                       minimum: 0
                       type: number
                     limitMs:
                       minimum: 0
                       type: number
                       description: Its maxLatency.
+                    transitMs:
+                      minimum: 0
+                      type: number
+                      description: Its own longest time on links and in relays, if that has a limit.
+                    transitLimitMs:
+                      minimum: 0
+                      type: number
+                      description: Its maxTransit.
+                    unsteeredMs:
+                      minimum: 0
+                      type: number
+                      description: The latency if nothing enforces the planned routes, where that differs.
                   required:
                   - from
                   - to
@@ -559,7 +799,7 @@ spec:
                       maxLength: 317
                       type: string
                     site:
-                      description: Where the stream fans out.
+                      description: Where it runs.
                       maxLength: 317
                       type: string
                     pool:
@@ -588,6 +828,10 @@ spec:
                           description: The function that produces the stream.
                           maxLength: 317
                           type: string
+                        member:
+                          maxLength: 317
+                          type: string
+                          description: Its member, if it is in a group.
                         site:
                           description: The site of the instance that it comes from.
                           maxLength: 317
@@ -619,6 +863,32 @@ spec:
                           maxLength: 317
                           type: string
                           description: The stable host:port where the consumer finds the stream.
+                        standby:
+                          properties:
+                            site:
+                              description: The site of the instance that it comes from.
+                              maxLength: 317
+                              type: string
+                            pool:
+                              maxLength: 317
+                              type: string
+                              description: That instance's pool.
+                            path:
+                              description: The route, which holds its bandwidth and is not billed by use.
+                              items:
+                                maxLength: 317
+                                type: string
+                              maxItems: 2000
+                              type: array
+                            relay:
+                              maxLength: 317
+                              type: string
+                              description: The relay that the consumer would read from.
+                          required:
+                          - site
+                          - path
+                          type: object
+                          description: Where it comes from when this way no longer delivers.
                       required:
                       - from
                       - site
@@ -637,7 +907,7 @@ spec:
                 maxItems: 100000
                 type: array
               extraCopies:
-                description: Links where the planned sharing is not realised.
+                description: Copies that a plan of release 0.2.0 did not count. Empty in any later one.
                 items:
                   properties:
                     function:
@@ -683,12 +953,88 @@ spec:
                   type: object
                 maxItems: 100000
                 type: array
+              groups:
+                description: Its groups, summed up.
+                items:
+                  properties:
+                    name:
+                      description: The group.
+                      maxLength: 317
+                      type: string
+                    members:
+                      description: How many members it has.
+                      minimum: 0
+                      type: integer
+                    served:
+                      description: How many of them the plan serves.
+                      minimum: 0
+                      type: integer
+                  required:
+                  - name
+                  - members
+                  - served
+                  type: object
+                maxItems: 16
+                type: array
+              unserved:
+                description: The members that cannot be served.
+                items:
+                  properties:
+                    site:
+                      description: A site whose members the plan leaves out. What runs for them is left
+                        as it is.
+                      maxLength: 317
+                      type: string
+                    members:
+                      description: Their names.
+                      items:
+                        maxLength: 317
+                        type: string
+                      maxItems: 5000
+                      type: array
+                    reason:
+                      description: Why.
+                      maxLength: 32768
+                      type: string
+                  required:
+                  - site
+                  - members
+                  - reason
+                  type: object
+                maxItems: 2000
+                type: array
+              protection:
+                properties:
+                  obstacle:
+                    maxLength: 32768
+                    type: string
+                    description: Why the plan has no standbys for now. A service that runs is kept running
+                      without them.
+                  singlePoints:
+                    description: The functions that are pinned with a pod or a demand, for which nothing
+                      can stand by.
+                    items:
+                      maxLength: 317
+                      type: string
+                    maxItems: 256
+                    type: array
+                type: object
+                description: 'With survive: Site.'
+              packed:
+                maxLength: 1500000
+                type: string
+                description: 'In a status that would be too large: `instances` and `relays`, as JSON in
+                  gzip in base64.'
+              wholeBill:
+                description: The cost counts every copy and whole pods, as that of a plan of release 0.2.0
+                  does not.
+                type: boolean
               observedGeneration:
                 minimum: 0
                 type: integer
                 description: The generation that was last planned.
               conditions:
-                description: Planned, Ready and StreamsShared.
+                description: Planned, Ready, Modelled and StreamsShared, and others where they apply.
                 items:
                   properties:
                     type:
@@ -724,7 +1070,7 @@ spec:
                   - status
                   - reason
                   type: object
-                maxItems: 8
+                maxItems: 16
                 type: array
                 x-kubernetes-list-map-keys:
                 - type
@@ -753,7 +1099,8 @@ spec:
                 items:
                   properties:
                     function:
-                      description: The function whose pods stayed unschedulable.
+                      description: The function whose pods stayed unschedulable, or relay.FUNCTION for
+                        its relays.
                       maxLength: 317
                       type: string
                     site:
@@ -807,6 +1154,15 @@ spec:
                           description: The function.
                           maxLength: 317
                           type: string
+                        member:
+                          maxLength: 317
+                          type: string
+                          description: Its member, if it is in a group.
+                        sharedPod:
+                          minimum: 0
+                          type: integer
+                          description: 'With membersPerPod: which pod in the pool serves it. The pod''s
+                            first member has its load.'
                         site:
                           description: Where it runs.
                           maxLength: 317
@@ -842,6 +1198,10 @@ spec:
                                 description: The function that produces the stream.
                                 maxLength: 317
                                 type: string
+                              member:
+                                maxLength: 317
+                                type: string
+                                description: Its member, if it is in a group.
                               site:
                                 description: The site of the instance that it comes from.
                                 maxLength: 317
@@ -874,12 +1234,39 @@ spec:
                                 maxLength: 317
                                 type: string
                                 description: The stable host:port where the consumer finds the stream.
+                              standby:
+                                properties:
+                                  site:
+                                    description: The site of the instance that it comes from.
+                                    maxLength: 317
+                                    type: string
+                                  pool:
+                                    maxLength: 317
+                                    type: string
+                                    description: That instance's pool.
+                                  path:
+                                    description: The route, which holds its bandwidth and is not billed
+                                      by use.
+                                    items:
+                                      maxLength: 317
+                                      type: string
+                                    maxItems: 2000
+                                    type: array
+                                  relay:
+                                    maxLength: 317
+                                    type: string
+                                    description: The relay that the consumer would read from.
+                                required:
+                                - site
+                                - path
+                                type: object
+                                description: Where it comes from when this way no longer delivers.
                             required:
                             - from
                             - site
                             - path
                             type: object
-                          maxItems: 256
+                          maxItems: 100000
                           type: array
                       required:
                       - function
@@ -888,25 +1275,42 @@ spec:
                     maxItems: 100000
                     type: array
                   latencies:
-                    description: One for each stream into a destination.
+                    description: One for each stream that goes to a destination or has a limit.
                     items:
                       properties:
                         from:
-                          description: The last function before the destination.
+                          description: The stream's producer.
                           maxLength: 317
                           type: string
                         to:
-                          description: The destination.
+                          description: Its consumer.
                           maxLength: 317
                           type: string
+                        member:
+                          maxLength: 317
+                          type: string
+                          description: In a group, the member for which it is latest.
                         latencyMs:
-                          description: The planned end-to-end latency.
+                          description: Its latest planned arrival, counted from the sources.
                           minimum: 0
                           type: number
                         limitMs:
                           minimum: 0
                           type: number
                           description: Its maxLatency.
+                        transitMs:
+                          minimum: 0
+                          type: number
+                          description: Its own longest time on links and in relays, if that has a limit.
+                        transitLimitMs:
+                          minimum: 0
+                          type: number
+                          description: Its maxTransit.
+                        unsteeredMs:
+                          minimum: 0
+                          type: number
+                          description: The latency if nothing enforces the planned routes, where that
+                            differs.
                       required:
                       - from
                       - to
@@ -923,7 +1327,7 @@ spec:
                           maxLength: 317
                           type: string
                         site:
-                          description: Where the stream fans out.
+                          description: Where it runs.
                           maxLength: 317
                           type: string
                         pool:
@@ -952,6 +1356,10 @@ spec:
                               description: The function that produces the stream.
                               maxLength: 317
                               type: string
+                            member:
+                              maxLength: 317
+                              type: string
+                              description: Its member, if it is in a group.
                             site:
                               description: The site of the instance that it comes from.
                               maxLength: 317
@@ -983,6 +1391,33 @@ spec:
                               maxLength: 317
                               type: string
                               description: The stable host:port where the consumer finds the stream.
+                            standby:
+                              properties:
+                                site:
+                                  description: The site of the instance that it comes from.
+                                  maxLength: 317
+                                  type: string
+                                pool:
+                                  maxLength: 317
+                                  type: string
+                                  description: That instance's pool.
+                                path:
+                                  description: The route, which holds its bandwidth and is not billed
+                                    by use.
+                                  items:
+                                    maxLength: 317
+                                    type: string
+                                  maxItems: 2000
+                                  type: array
+                                relay:
+                                  maxLength: 317
+                                  type: string
+                                  description: The relay that the consumer would read from.
+                              required:
+                              - site
+                              - path
+                              type: object
+                              description: Where it comes from when this way no longer delivers.
                           required:
                           - from
                           - site
@@ -1001,7 +1436,8 @@ spec:
                     maxItems: 100000
                     type: array
                   extraCopies:
-                    description: Links where the planned sharing is not realised.
+                    description: Copies that a plan of release 0.2.0 did not count. Empty in any later
+                      one.
                     items:
                       properties:
                         function:
@@ -1047,6 +1483,147 @@ spec:
                       type: object
                     maxItems: 100000
                     type: array
+                  groups:
+                    description: Its groups, summed up.
+                    items:
+                      properties:
+                        name:
+                          description: The group.
+                          maxLength: 317
+                          type: string
+                        members:
+                          description: How many members it has.
+                          minimum: 0
+                          type: integer
+                        served:
+                          description: How many of them the plan serves.
+                          minimum: 0
+                          type: integer
+                      required:
+                      - name
+                      - members
+                      - served
+                      type: object
+                    maxItems: 16
+                    type: array
+                  unserved:
+                    description: The members that cannot be served.
+                    items:
+                      properties:
+                        site:
+                          description: A site whose members the plan leaves out. What runs for them is
+                            left as it is.
+                          maxLength: 317
+                          type: string
+                        members:
+                          description: Their names.
+                          items:
+                            maxLength: 317
+                            type: string
+                          maxItems: 5000
+                          type: array
+                        reason:
+                          description: Why.
+                          maxLength: 32768
+                          type: string
+                      required:
+                      - site
+                      - members
+                      - reason
+                      type: object
+                    maxItems: 2000
+                    type: array
+                  protection:
+                    properties:
+                      obstacle:
+                        maxLength: 32768
+                        type: string
+                        description: Why the plan has no standbys for now. A service that runs is kept
+                          running without them.
+                      singlePoints:
+                        description: The functions that are pinned with a pod or a demand, for which nothing
+                          can stand by.
+                        items:
+                          maxLength: 317
+                          type: string
+                        maxItems: 256
+                        type: array
+                    type: object
+                    description: 'With survive: Site.'
+                  packed:
+                    maxLength: 1500000
+                    type: string
+                    description: 'In a status that would be too large: `instances` and `relays`, as JSON
+                      in gzip in base64.'
+                  wholeBill:
+                    description: The cost counts every copy and whole pods, as that of a plan of release
+                      0.2.0 does not.
+                    type: boolean
                 type: object
                 description: The plan of a service that was switched to Recommend while it was running.
+              members:
+                maxLength: 317
+                type: string
+                description: How many members are served, of how many, for kubectl get.
+              measured:
+                properties:
+                  at:
+                    format: date-time
+                    maxLength: 40
+                    type: string
+                    description: The end of the window that was last measured.
+                  figures:
+                    description: Each declared figure beside the measured one.
+                    items:
+                      properties:
+                        function:
+                          maxLength: 317
+                          type: string
+                          description: The function that it belongs to.
+                        from:
+                          maxLength: 317
+                          type: string
+                          description: Or one end of the stream or link.
+                        to:
+                          maxLength: 317
+                          type: string
+                          description: The other end.
+                        field:
+                          description: demand.RESOURCE, burstiness, bandwidth, request or latency.
+                          maxLength: 317
+                          type: string
+                        declared:
+                          description: In cores, GiB, units, Mbit/s or ms. With no demand, one pod's request.
+                          minimum: 0
+                          type: number
+                        measured:
+                          minimum: 0
+                          type: number
+                          description: Left out if the data do not bear it.
+                        coverage:
+                          description: The share of the window that has data.
+                          minimum: 0
+                          type: number
+                        note:
+                          maxLength: 32768
+                          type: string
+                          description: Where the figure comes from, or why there is none.
+                        planned:
+                          minimum: 0
+                          type: number
+                          description: 'With followMeasurements: what is planned with in place of the
+                            declared figure.'
+                      required:
+                      - field
+                      - declared
+                      type: object
+                    maxItems: 1000
+                    type: array
+                  followedAt:
+                    format: date-time
+                    maxLength: 40
+                    type: string
+                    description: When a planned figure last changed.
+                type: object
+                description: Its demands and rates, as the operator's Prometheus has them.
             type: object

@@ -1,0 +1,1 @@
+"""Reading a cluster, for the command line and the controller alike."""

@@ -1,0 +1,1 @@
+"""Demands, rates and latencies from Prometheus, for the command line and the controller alike."""

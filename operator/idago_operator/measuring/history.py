@@ -1,0 +1,100 @@
+"""What one service's pods did over a window."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from idago_operator.api.ids import Key
+from idago_operator.api.topology import TopologySpec
+from idago_operator.measuring import curves
+from idago_operator.measuring.curves import Curve
+from idago_operator.measuring.instances import Directory, Unit
+from idago_operator.measuring.prometheus import Grid, Prometheus, Series
+from idago_operator.measuring.queries import Queries, filled
+from idago_operator.planning.request import Version
+
+STEPS = 2016
+"""In a window: a week in steps of five minutes."""
+_PROBES = 12
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where figures come from."""
+
+    server: Prometheus
+    queries: Queries
+    window: float
+
+    def ask(self, query: str, grid: Grid, span: float, **values: str) -> list[Series]:
+        """`span` is what a rate is taken over, in seconds."""
+        text = filled(query, range=f"{math.ceil(span)}s", **values)
+        return self.server.series(text, grid) if text.strip() else []
+
+
+class History:
+    """Each query is asked when it is first needed."""
+
+    def __init__(
+        self, source: Source, end: float, key: Key, version: Version, topology: TopologySpec
+    ) -> None:
+        self._source, self._end, self._functions = source, end, version.written.function
+        self.directory = directory = Directory(key, version, topology)
+        self._names = {
+            "namespace": key.namespace,
+            "pods": directory.pods,
+            "workloads": directory.workloads,
+        }
+        self.by_unit = cache(self._by_unit)
+
+    @cached_property
+    def grid(self) -> Grid:
+        window = self._source.window
+        return Grid.ending(self._end, window, math.ceil(max(window / STEPS, self._interval)))
+
+    @cached_property
+    def _interval(self) -> float:
+        """Between scrapes. Over fewer than two of them, a rate leaves some pods out."""
+        window = self._source.window
+        span, probes = min(1800.0, window / 2), Grid.ending(self._end, window, window / _PROBES)
+        counts = [n for s in self._ask("scrapes", probes, span) for n in s.values if n > 0]
+        return span / max(counts) if counts else min(60.0, window / 20)
+
+    def _ask(self, name: str, grid: Grid, span: float) -> list[Series]:
+        query = getattr(self._source.queries, name) if self.directory else ""
+        return self._source.ask(query, grid, span, **self._names)
+
+    def _series(self, name: str) -> list[Series]:
+        return self._ask(name, self.grid, max(self.grid.step, 2.5 * self._interval))
+
+    def _by_unit(self, query: str) -> Mapping[Unit, Curve]:
+        pods: dict[Unit, list[Series]] = defaultdict(list)
+        for series in self._series(query):
+            if unit := self.directory.of_pod(series.labels.get("pod", "")):
+                pods[unit].append(series)
+        return {
+            unit: curves.of_pods(some, self.grid, names_return=self._is_stateful(unit))
+            for unit, some in pods.items()
+        }
+
+    def _is_stateful(self, unit: Unit) -> bool:
+        ref = self._functions[unit.function].workload_ref
+        return ref is not None and ref.kind == "StatefulSet"
+
+    def of(self, query: str, function: str) -> list[Curve]:
+        """One curve for each instance that the function has had."""
+        return [curve for unit, curve in self.by_unit(query).items() if unit.function == function]
+
+    @cached_property
+    def flows(self) -> Mapping[tuple[str, str], Curve]:
+        """Bytes a second, by the names of the sending and the receiving workload."""
+        found = {}
+        for series in self._series("flows"):
+            curve = np.full(self.grid.size, np.nan)
+            curve[series.steps] = series.values
+            found[series.labels.get("from", ""), series.labels.get("to", "")] = curve
+        return found

@@ -1,0 +1,75 @@
+"""Which measured figures a service that has opted in is planned with."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+
+from idago_operator.api.measured import MOST_FIGURES, Figure, Measurements
+from idago_operator.api.service import FollowMeasurements
+from idago_operator.api.status import timestamp
+from idago_operator.planning.request import Version
+
+_FOLLOWED = "demand.cpu", "burstiness", "bandwidth", "request"
+"""Memory is left out: each pod brings its own, so more pods would call for yet more."""
+
+
+def renewed(
+    before: Measurements | None,
+    figures: Sequence[Figure],
+    at: datetime,
+    version: Version | None = None,
+) -> Measurements:
+    """With a new round's figures. One that has no data now stays planned as it was."""
+    before = before or Measurements()
+    planned = {figure.subject: value for figure, value in followed(before, version)}
+    figures = [f.model_copy(update={"planned": planned.get(f.subject)}) for f in figures]
+    followed_at = before.followed_at
+    if version and (bounds := version.written.follow_measurements):
+        cooled = (followed_at or "") <= timestamp(at - timedelta(seconds=bounds.cooldown))
+        new = [_follow(figure, version, bounds) for figure in figures] if cooled else figures
+        figures, followed_at = new, followed_at if new == figures else timestamp(at)
+    if len(figures) > MOST_FIGURES:
+        figures.sort(key=lambda f: (f.planned is None, not f.has_drifted(), f.measured is None))
+    return Measurements(at=timestamp(at), figures=figures[:MOST_FIGURES], followed_at=followed_at)
+
+
+def _follow(figure: Figure, version: Version, bounds: FollowMeasurements) -> Figure:
+    if figure.measured is None or not figure.has_drifted(bounds.tolerance):
+        return figure
+    value = _bounded(figure, figure.measured, version, bounds)
+    is_new = value is not None and value != figure.in_force
+    return figure.model_copy(update={"planned": value}) if is_new else figure
+
+
+def followed(
+    measured: Measurements | None, version: Version | None
+) -> Iterator[tuple[Figure, float]]:
+    """The planned figures, held to the bounds of the spec as it is now."""
+    bounds = version.written.follow_measurements if version else None
+    for figure in measured.figures if measured and bounds else ():
+        if figure.planned is not None and version and bounds:
+            value = _bounded(figure, figure.planned, version, bounds)
+            yield from [] if value is None else [(figure, value)]
+
+
+def _bounded(
+    figure: Figure, value: float, version: Version, bounds: FollowMeasurements
+) -> float | None:
+    if figure.field not in _FOLLOWED or not (declared := _declared(figure, version)):
+        return None
+    least = max(declared * bounds.min_factor, float(figure.field == "burstiness"))
+    return round(min(max(value, least), declared * bounds.max_factor), 6)
+
+
+def _declared(figure: Figure, version: Version) -> float | None:
+    """None if the spec has no such figure, or leaves the count of pods to someone else."""
+    spec = version.written
+    if figure.function is None:
+        stream = spec.stream.get((figure.source or "", figure.target or ""))
+        value: float | None = getattr(stream, figure.field, None)
+        return value
+    function = spec.function.get(figure.function)
+    if function is None or function.members_per_pod or not (function.demand or function.template):
+        return None
+    if figure.field == "burstiness":
+        return function.burstiness
+    return (function.demand or version.shapes[function.name].own).get("cpu")

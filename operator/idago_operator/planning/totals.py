@@ -1,0 +1,89 @@
+"""The solver's result as the records of the whole topology."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from itertools import islice, zip_longest
+from typing import Any
+
+import idago
+from idago import BANDWIDTH, Evaluation, PodId, PoolId
+from idago.problem.progress import gap
+from idago_operator.api import names
+from idago_operator.api.plan import LinkUsage, PackingRow, PoolUsage, Totals, Unsteered
+from idago_operator.planning.admission import Admission
+from idago_operator.planning.records import Bill, costs, finite, tidy
+
+MOST_EXAMPLES = 20
+
+
+def to_totals(bill: Bill) -> Totals:
+    whole, pools, links = bill.planned, [], []
+    for used in sorted(whole.usage, key=lambda used: used.owner.id):
+        shared: dict[str, Any] = {
+            "fullness": round(used.fullness, 4),
+            "blocks": used.blocks,
+            "cost": round(used.cost, 6),
+        }
+        if isinstance(owner := used.owner, idago.Pool):
+            load = {resource: tidy(amount) for resource, amount in sorted(used.load.items())}
+            pools.append(PoolUsage(site=owner.site, pool=owner.name, load=load, **shared))
+        else:
+            rate = tidy(used.load[BANDWIDTH])
+            links.append(LinkUsage(source=owner.source, target=owner.target, load=rate, **shared))
+    parts = whole.compute_costs, whole.network_costs, whole.relay_costs
+    return Totals(
+        **costs(*(sum(part.values()) for part in parts), digits=9),
+        lower_bound=round(bill.result.lower_bound, 9),
+        gap=finite(round(max(0.0, gap(whole.cost, bill.result.lower_bound)), 6)),
+        pools=pools,
+        links=links,
+        unsteered=_unsteered(bill.unsteered) if bill.unsteered and links else None,
+    )
+
+
+def _unsteered(evaluation: Evaluation) -> Unsteered:
+    examples = list(islice(broken_limits(evaluation), MOST_EXAMPLES))
+    cost = round(evaluation.cost, 9)
+    return Unsteered(cost=cost, broken_limits=evaluation.violations, examples=examples)
+
+
+def broken_limits(evaluation: Evaluation) -> Iterator[str]:
+    for used in sorted(evaluation.usage, key=lambda used: -used.fullness):
+        if used.overloaded:
+            is_link = isinstance(used.owner, idago.Link)
+            name = f"link {' -> '.join(used.owner.id)}" if is_link else f"pool {used.owner.id}"
+            yield f"{name} would be {used.fullness:.0%} full"
+    for at in evaluation.latencies:
+        for time, limit in at.limited if at.late else ():
+            if time > limit:
+                yield f"{at.service}: {at.stream} would take {time:g}ms of {limit:g}ms"
+    for effect in evaluation.failures:
+        yield f"{effect.service}: {effect.stream} would be late without {effect.lost}"
+
+
+def packings(admission: Admission) -> dict[PoolId, list[PackingRow]]:
+    labels = {pod: text for c in admission.candidates.values() for pod, text in c.labels.items()}
+
+    def label(pod: PodId, at: PoolId) -> str:
+        if pod.function is not None:
+            return labels.get(pod, f"{pod.owner}/{names.written(pod.function)}")
+        lender = admission.lenders[pod.owner]
+        return f"{lender.key.namespace}/{lender.name_in(at)}"
+
+    def labelled(content: Mapping[PodId, int], at: PoolId) -> tuple[tuple[str, int], ...]:
+        counts = Counter(label(pod, at) for pod in Counter(content).elements())
+        return tuple(sorted(counts.items()))
+
+    found = {}
+    for used in admission.result.evaluation.usage:
+        if used.packing and isinstance(pool := used.owner, idago.Pool):
+            nodes = [machine.name for machine in pool.machines]
+            rows = Counter(
+                (node, labelled(content, pool.id))
+                for node, content in zip_longest(nodes, used.packing.contents)
+            )
+            listed = (
+                PackingRow(blocks=n, node=node, pods=dict(pods)) for (node, pods), n in rows.items()
+            )
+            found[pool.id] = [row for row in listed if row.pods]
+    return found

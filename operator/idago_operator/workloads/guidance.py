@@ -1,0 +1,57 @@
+"""Draw a pool's pods together, against a scheduler that would spread them."""
+
+from collections.abc import Iterable, Mapping
+
+from idago import PoolId
+from idago_operator.api import names
+from idago_operator.api.base import Json
+from idago_operator.api.plan import ServicePlan
+from idago_operator.api.topology import TopologySpec
+from idago_operator.planning.loads import Loads, add, fits, plus, pod_groups
+from idago_operator.planning.request import PoolState
+
+TIGHT = 0.7
+"""A pool of Nodes that is fuller than this may have no Node left for a large pod."""
+PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution"
+
+
+def guided_pools(
+    topology: TopologySpec, states: Mapping[PoolId, PoolState], plans: Iterable[ServicePlan]
+) -> set[PoolId]:
+    """Those whose plan counts on how its pods are packed."""
+    loads: Loads[PoolId] = {}
+    for group in pod_groups(plans):
+        add(loads, group.pool, group.pod, group.replicas)
+
+    def is_tight(at: PoolId) -> bool:
+        state = states.get(at, PoolState())
+        return len(state.nodes) > 1 and not fits(loads[at], plus({}, state.capacity or {}, TIGHT))
+
+    pools = {at: topology.pool[at] for at in loads if at in topology.pool}
+    willing = {at: pool for at, pool in pools.items() if pool.guide_scheduler}
+    return {
+        at
+        for at, pool in willing.items()
+        if (pool.block.max > 1 if pool.block else pool.has_fixed_nodes and is_tight(at))
+    }
+
+
+def drawn_together(pod_spec: Json) -> Json:
+    """Preferences only, so a pod that could be bound still can. Its own spreading is left alone."""
+    affinity = pod_spec.get("affinity", {})
+    if affinity.get("podAntiAffinity") or pod_spec.get("topologySpreadConstraints"):
+        return pod_spec
+    ours = {"matchExpressions": [{"key": names.INSTANCE, "operator": "Exists"}]}
+    term = {"labelSelector": ours, "namespaceSelector": {}, "topologyKey": "kubernetes.io/hostname"}
+    own = affinity.get("podAffinity", {})
+    preferred = [*own.get(PREFERRED, []), {"weight": 100, "podAffinityTerm": term}]
+    # Any constraint takes the place of the scheduler's default ones, and this one matches no pod.
+    no_spreading = {
+        "maxSkew": 1,
+        "topologyKey": "kubernetes.io/hostname",
+        "whenUnsatisfiable": "ScheduleAnyway",
+    }
+    return pod_spec | {
+        "affinity": affinity | {"podAffinity": own | {PREFERRED: preferred}},
+        "topologySpreadConstraints": [no_spreading],
+    }

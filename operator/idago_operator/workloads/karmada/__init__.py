@@ -1,0 +1,1 @@
+"""Delivery through a Karmada hub, as pure functions."""

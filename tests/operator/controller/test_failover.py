@@ -1,0 +1,139 @@
+"""Protected services on the control plane."""
+
+import os
+import signal
+import time
+
+import yaml
+
+from hack.kubelet import set_ready
+from hack.paths import ROOT
+from hack.processes import until
+from tests.support.builders import guarded, resource, three_and_an_end
+from tests.support.world import FLAGS, label
+
+
+def protected(world, network, service=None):
+    world.set_up(network)
+    world.apply(service or guarded())
+    name = service["metadata"]["name"] if service else "app"
+    world.ready(name)
+    world.condition(name, "Protected")
+
+
+def served_from(world, site):
+    until(
+        lambda: world.served_from("sink") == [{site}],
+        lambda: f"{site}: {world.served_from('sink')}",
+    )
+
+
+def test_each_site_of_the_example_is_lost_in_turn_with_no_solve(world):
+    network, service = yaml.safe_load_all((ROOT / "examples/final/final.yaml").read_text())
+    network["spec"]["replanning"] = {"failBackAfter": "1s"}
+    protected(world, network, service)
+    world.at_rest()
+    solves = world.operator.metric("idago_solve_duration_seconds_count")
+
+    def fans_watch(east, west):
+        until(
+            lambda: (
+                [*world.served_from("east-fans"), *world.served_from("west-fans")]
+                == [{east}, {west}]
+            )
+        )
+
+    # The west's encoder is fed from the centre.
+    for lost, left in ("east", "west"), ("west", "east"), ("centre", "east"):
+        fans_watch("east", "west")
+        world.set_pods_ready(lost, False)
+        fans_watch(left, left)
+        world.condition("final", "Protected", "False", "FailedOver")
+        until(lambda: world.operator.metric("idago_service_protected") == 0)
+        world.set_pods_ready(lost, True)
+        world.condition("final", "Protected")
+    assert world.operator.metric("idago_solve_duration_seconds_count") == solves
+
+
+def test_it_goes_back_only_when_the_first_choice_is_steady_or_the_standby_fails(world):
+    protected(world, three_and_an_end(failBackAfter="1h"))
+    served_from(world, "a")
+    world.set_pods_ready("a", False)
+    served_from(world, "b")
+    world.set_pods_ready("a", True)
+    world.condition("app", "Protected")
+    world.at_rest()
+    assert world.served_from("sink") == [{"b"}]
+    world.set_pods_ready("b", False)
+    served_from(world, "a")
+
+
+def test_it_fails_over_in_the_middle_of_a_long_solve(world):
+    world.start_operator(*FLAGS, "--time-limit=600")
+    protected(world, three_and_an_end())
+    os.kill(solver := world.operator.solver(), signal.SIGSTOP)
+    try:
+        world.apply(guarded("other"))
+        time.sleep(2)
+        world.set_pods_ready("a", False)
+        served_from(world, "b")
+        assert not world.status("other")
+    finally:
+        os.kill(solver, signal.SIGCONT)
+
+
+def test_protection_is_restored_elsewhere_or_the_service_runs_on_without(world):
+    protected(world, three_and_an_end(failBackAfter="1s"))
+    (standby,) = (pod["metadata"]["uid"] for pod in world.pods() if label(pod, "site") == "b")
+    for lost, left in ("a", ["b", "c"]), ("c", ["b"]):
+        set_ready(world.client, f"{lost}-general-1", False)
+        world.set_pods_ready(lost, False)
+        until(lambda left=left: world.sites() == left, world.sites)
+        world.ready()
+    assert "without the pools of b" in world.condition("app", "Protected", "False", "NoSafePlan")
+    served_from(world, "b")
+    assert [pod["metadata"]["uid"] for pod in world.pods()] == [standby]
+    until(lambda: not world.list("poddisruptionbudgets"))
+    world.kubelet.hold()
+    set_ready(world.client, "a-general-1", True)
+    world.condition("app", "Protected")
+
+
+def test_a_move_keeps_the_old_standby_until_the_new_one_runs(world):
+    protected(world, three_and_an_end())
+    world.kubelet.hold(starting=lambda pod: label(pod, "site") == "c")
+    world.apply(three_and_an_end((1, 9, 2)))
+    until(lambda: world.sites() == ["a", "b", "c"])
+    world.at_rest()
+    world.condition("app", "Protected")
+    (first,) = (pod for pod in world.pods() if label(pod, "site") == "a")
+    world.kubelet.hold(starting=lambda pod: True)
+    world.client.delete("pods", world.namespace, first["metadata"]["name"])
+    served_from(world, "b")
+
+
+def test_a_drain_takes_one_at_a_time_and_is_not_held_up_for_ever(world):
+    protected(world, three_and_an_end(provisioningTimeout="8s"))
+    first, second = world.pods()
+    world.kubelet.hold(starting=lambda pod: True)
+    until(lambda: world.evict(first))
+    assert not world.evict(second)
+    until(lambda: world.evict(second))
+
+
+def test_pods_under_a_budget_of_their_owners_get_no_second(world):
+    spec = {"selector": {"matchLabels": {"idago.io/service": "app"}}, "minAvailable": 1}
+    world.apply(resource("policy/v1", "PodDisruptionBudget", "own", spec))
+    protected(world, three_and_an_end())
+    world.at_rest()
+    assert [each["metadata"]["name"] for each in world.list("poddisruptionbudgets")] == ["own"]
+
+
+def test_a_pod_that_never_gets_ready_holds_no_drain_up_for_ever(world):
+    protected(world, three_and_an_end(provisioningTimeout="8s"), guarded(cpu=2))
+    first, *_, last = world.pods()
+    world.kubelet.hold(starting=lambda pod: True)
+    until(lambda: world.evict(first))
+    assert not world.evict(last)
+    world.condition("app", "Protected")
+    until(lambda: world.evict(last))

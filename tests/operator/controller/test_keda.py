@@ -1,0 +1,124 @@
+"""Triggers, with KEDA's real CRDs and operator."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+import pytest
+
+from hack import programs
+from hack.processes import Process, free_ports, until
+from tests.support.builders import chain, pool, resource, template, topology, workload
+from tests.support.metrics_api import MetricsApi
+
+AT_ONCE = {"behavior": {"scaleDown": {"stabilizationWindowSeconds": 0}}}
+BY_CPU = {"type": "cpu", "metricType": "Utilization", "metadata": {"value": "80"}}
+HPAS = "horizontalpodautoscalers"
+
+
+@contextmanager
+def keda(world, folder):
+    try:
+        program = programs.build("keda") / "operator"
+    except programs.UnavailableError as error:
+        pytest.skip(str(error))
+    crds = programs.source_of("keda", "github.com/kedacore/keda/v2") / "config/crd/bases"
+    plane = world.plane
+    plane.kubectl("apply", "--server-side", "-f", crds)
+    plane.kubectl("wait", "--for=condition=Established", "crd", "--all")
+    for name, file in (
+        ("ca.crt", plane.certificate),
+        ("tls.crt", plane.certificate),
+        ("tls.key", plane.key),
+    ):
+        shutil.copy(file, folder / name)
+    servers = zip(("metrics", "health-probe", "metrics-service"), free_ports(3), strict=True)
+    flags = [f"--{server}-bind-address=127.0.0.1:{port}" for server, port in servers]
+    settings = {
+        "KUBECONFIG": str(plane.kubeconfig),
+        "WATCH_NAMESPACE": "",
+        "POD_NAMESPACE": "default",
+    }
+    settings["KEDA_CLUSTER_OBJECT_NAMESPACE"] = "default"
+    process = Process(
+        [program, f"--cert-dir={folder}", *flags], folder / "log", env=os.environ | settings
+    )
+    try:
+        yield
+    finally:
+        print(process.output()[-3000:])
+        world.client.delete("servicedags", world.namespace)
+        world.operator.passes()
+        world.client.delete("scaledobjects", world.namespace)
+        until(lambda: not world.list("scaledobjects"), "KEDA to let go")
+        process.stop()
+        plane.kubectl("delete", "-f", crds)
+
+
+def replicas(world):
+    return world.list("deployments")[0]["spec"]["replicas"]
+
+
+def scaled(name="a-name-that-is-far-too-long", **autoscaling):
+    work = {"burstiness": 3, "autoscaling": AT_ONCE | autoscaling}
+    return chain(name, cpu=2, work=work)
+
+
+def test_keda_scales_within_the_planned_range_and_switching_causes_no_dip(world, tmp_path):
+    name = scaled()["metadata"]["name"]
+    triggers = [BY_CPU | {"name": "at-$(IDAGO_SITE)"}]
+    world.set_up(topology({"a-site-with-a-long-name": pool(cpu=16, burstReserve=0.5), "a": None}))
+    world.apply(scaled(triggers=triggers))
+    world.ready(name)
+    assert "install KEDA" in world.condition(name, "Autoscaled", "False", "KedaMissing")
+    assert (replicas(world), world.list(HPAS)) == (4, [])
+
+    with MetricsApi(world.plane) as metrics, keda(world, tmp_path):
+        metrics.cores = 50
+        world.condition(name, "Autoscaled")
+        (made,) = world.list("scaledobjects")
+        assert made["spec"]["triggers"][0]["name"] == "at-a-site-with-a-long-name"
+        assert len(made["metadata"]["name"]) <= 54
+        until(lambda: replicas(world) == 6, "KEDA to scale up")
+        world.ready(name)
+        pods = {pod["metadata"]["uid"] for pod in world.pods()}
+
+        def owners():
+            return [hpa["metadata"]["ownerReferences"][0]["kind"] for hpa in world.list(HPAS)]
+
+        for body, owner in (scaled(), "ServiceDAG"), (scaled(triggers=triggers), "ScaledObject"):
+            world.apply(body)
+            until(lambda owner=owner: owners() == [owner], f"an HPA of a {owner}'s")
+            world.ready(name)
+            world.at_rest()
+            assert {pod["metadata"]["uid"] for pod in world.pods()} == pods
+
+        metrics.cores = 0.1
+        until(lambda: replicas(world) == 2, "KEDA to scale down")
+        world.at_rest()
+        assert replicas(world) == 2
+
+
+def test_a_users_own_scaled_object_is_respected(world, tmp_path):
+    world.priced(1, 2, cpu=8)
+    ref = {"kind": "Deployment", "name": "theirs"}
+    work = {"template": None, "workloadRef": ref, "autoscaling": {"triggers": [BY_CPU]}}
+    spec = {"scaleTargetRef": {"name": "theirs"}, "minReplicaCount": 3, "triggers": [BY_CPU]}
+    with keda(world, tmp_path):
+        own = resource("keda.sh/v1alpha1", "ScaledObject", "own", spec)
+        world.apply(workload("theirs", template()), own)
+        until(lambda: replicas(world) == 3, "KEDA to scale it")
+        world.apply(chain(work=work))
+        world.ready()
+        assert "scales Deployment theirs" in world.condition("app", "Autoscaled", "False")
+        world.at_rest()
+        assert [each["metadata"]["name"] for each in world.list("scaledobjects")] == ["own"]
+        assert (replicas(world), world.status()["instances"][1]["replicas"]) == (3, 3)
+
+        # KEDA would start a singleton again that is stopped to move.
+        world.apply(chain(work=work | {"singleton": True, "sites": ["b"]}))
+        assert "paused=true" in world.condition("app", "Ready", "False", "WaitingForShutdown")
+        assert world.running() == {"a-general-1": 3}
+        paused = {"metadata": {"annotations": {"autoscaling.keda.sh/paused": "true"}}}
+        world.client.patch("scaledobjects", world.namespace, "own", paused)
+        until(lambda: set(world.running()) == {"b-general-1"}, "the move")

@@ -1,0 +1,170 @@
+"""Make before break."""
+
+from hack.processes import until
+from tests.support.builders import NEVER_BOUND, QUICK, broadcast, chain, fan_out, resource, template
+from tests.support.world import label
+
+
+def at(site):
+    return lambda pod: label(pod, "site") == site
+
+
+def begin_a_move_that_hangs(world):
+    world.priced(1, 2)
+    world.apply(chain(cpu=3))
+    world.arrives("a")
+    world.kubelet.hold(starting=at("b"))
+    world.reprice(1, 0.5)
+
+
+def test_the_old_stay_and_count_until_the_new_are_ready(world):
+    begin_a_move_that_hangs(world)
+    until(lambda: "the old instances stay" in world.condition("app", "Ready", "False"))
+    world.apply(chain("newcomer", cpu=3))
+    world.condition("newcomer", "Planned", "False")
+    world.at_rest()
+    assert world.sites() == ["a", "b"]
+    assert world.running("app") == {"a-general-1": 3}
+    assert world.sites("newcomer") == []
+
+    world.kubelet.hold()
+    world.arrives("b")
+    world.arrives("a", "newcomer")
+
+
+def test_two_services_swap_places_with_no_room_for_both(world):
+    world.priced(1, 1)
+    world.apply(
+        chain("high", cpu=4, priority=1, work={"sites": ["a"]}),
+        chain("low", cpu=4, work={"sites": ["b"]}),
+    )
+    world.ready("high", "low")
+    world.at_rest()
+    start = len(world.plane.writes("deployments"))
+    world.start_operator("--no-leader-elect", "--resync=1").stop()
+    world.apply(
+        chain("high", cpu=4, priority=1, work={"sites": ["b"]}),
+        chain("low", cpu=4, work={"sites": ["a"]}),
+    )
+    world.operator.start()
+    world.arrives("b", "high")
+    world.arrives("a", "low")
+    writes = world.plane.writes("deployments")[start:]
+    assert [(write.verb, write.name.rsplit("-", 1)[0]) for write in writes] == [
+        ("delete", "low-work-b"),
+        ("patch", "high-work-b"),
+        ("delete", "high-work-a"),
+        ("patch", "low-work-a"),
+    ]
+    assert "no room for old and new" in world.events("BreakBeforeMake")[0]
+
+
+def roll(world, cpu):
+    """Change the image, and return the fewest pods that were running meanwhile."""
+    world.apply(chain(cpu=cpu))
+    world.ready()
+    counts = []
+    world.kubelet.observers.append(lambda *_: counts.append(world.running("app").total()))
+    world.apply(chain(cpu=cpu, work={"template": template(image="example.com/work:2")}))
+    until(lambda: world.images() == ["example.com/work:2"] * cpu)
+    world.ready()
+    return min(counts)
+
+
+def test_a_rollout_surges_where_there_is_room(world):
+    world.priced(1)
+    assert roll(world, 3) == 3
+
+
+def test_a_surge_waits_for_the_room_that_an_ending_pod_holds(world):
+    world.priced(1)
+    world.apply(chain(cpu=3))
+    world.ready()
+    world.kubelet.hold(ending=lambda pod: True)
+    world.apply(chain(cpu=3, work={"template": template(image="example.com/work:2")}))
+    world.condition("app", "Ready", "False", "Unschedulable")
+    world.at_rest()
+    assert world.running("app").total() == 3
+    world.kubelet.hold()
+    world.ready()
+
+
+def test_a_rollout_ends_when_a_newcomer_takes_the_room_of_its_surge(world):
+    world.priced(1, replanning={})
+    world.apply(chain(cpu=3))
+    world.ready()
+    world.kubelet.hold(ending=lambda pod: True)
+    world.apply(chain(cpu=3, work={"template": template(image="example.com/work:2")}))
+    world.condition("app", "Ready", "False", "Unschedulable")
+    first = {"value": 1, "preemptionPolicy": "Never"}
+    world.apply(resource("scheduling.k8s.io/v1", "PriorityClass", "first") | first)
+    world.apply(chain("newcomer", work={"template": template(priorityClassName="first")}))
+    world.condition("newcomer", "Ready", "False", "Unschedulable")
+    world.kubelet.hold()
+    world.ready("app", "newcomer")
+
+
+def test_a_rollout_in_a_full_pool_replaces_one_pod_at_a_time(world):
+    world.priced(1)
+    assert roll(world, 4) == 3
+
+
+def test_a_rollout_ends_when_the_nodes_have_less_room_than_the_pool_declares(world):
+    world.add_node("small", "a", cpu=2)
+    world.priced(1, nodes=False, replanning={})
+    assert roll(world, 2) == 1
+
+
+def test_a_singleton_never_runs_twice(world):
+    world.priced(1, 2)
+    alive, most = set(), []
+
+    def count(event, pod):
+        if pod["metadata"]["namespace"] == world.namespace:
+            (alive.discard if event == "DELETED" else alive.add)(pod["metadata"]["uid"])
+            most.append(len(alive))
+
+    world.kubelet.observers.append(count)
+    world.apply(chain(work={"singleton": True}))
+    world.arrives("a")
+    world.kubelet.hold(ending=at("a"))
+    world.reprice(2, 1)
+    world.condition("app", "Ready", "False", "WaitingForShutdown")
+    world.at_rest()
+    assert world.sites() == ["a"]
+    world.kubelet.hold()
+    world.arrives("b")
+    world.apply(chain(work={"singleton": True, "template": template(image="example.com/work:2")}))
+    until(lambda: world.images() == ["example.com/work:2"])
+    assert max(most) == 1
+
+
+def test_an_edit_that_no_node_suits_stops_no_pod(world):
+    world.priced(1)
+    world.apply(chain())
+    world.ready()
+    world.apply(chain(work={"template": template(**NEVER_BOUND)}))
+    world.condition("app", "Ready", "False", "Unschedulable")
+    world.at_rest()
+    assert world.running("app").total() == 1
+
+
+def test_a_stalled_move_yields_its_old_room_to_a_higher_priority(world):
+    begin_a_move_that_hangs(world)
+    (new,) = until(lambda: list(filter(at("b"), world.list("deployments"))))
+    hurry = {"spec": {"progressDeadlineSeconds": 1}}
+    world.client.patch("deployments", world.namespace, new["metadata"]["name"], hurry)
+    world.condition("app", "Ready", "False", "Stalled")
+    world.apply(chain("urgent", cpu=3, priority=9, work={"sites": ["a"]}))
+    world.arrives("a", "urgent")
+
+
+def test_readers_pull_their_own_copies_when_no_relay_can_start(world):
+    world.set_up(broadcast(replanning=QUICK))
+    world.apply(fan_out(relay={"template": template("100m", 8554, **NEVER_BOUND)}))
+    until(lambda: world.status("cast").get("avoided"))
+    world.ready("cast")
+    until(lambda: not world.list("deployments", function="relay.camera"))
+    assert world.served_from("screen-0") == [{"studio"}]
+    world.apply(fan_out(relay={"template": template("100m", 8554)}))
+    until(lambda: world.served_from("screen-0") == [{"hub"}])

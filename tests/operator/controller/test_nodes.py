@@ -1,0 +1,174 @@
+"""The cluster as it is."""
+
+import yaml
+
+from hack.kubelet import set_ready
+from hack.processes import until
+from tests.support.builders import NEVER_BOUND, QUICK, ZONE, chain, pool, template, topology, vms
+from tests.support.world import FLAGS
+
+
+def test_capacity_is_read_from_usable_nodes_less_other_pods(world):
+    world.add_node("plain", "a", cpu=4)
+    world.add_node("tolerated", "a", cpu=2, taints=[{"key": "ours", "effect": "NoSchedule"}])
+    world.add_node("tainted", "a", cpu=16, taints=[{"key": "theirs", "effect": "NoSchedule"}])
+    for name in "cordoned", "down":
+        world.add_node(name, "a", cpu=16)
+    world.client.patch("nodes", None, "cordoned", {"spec": {"unschedulable": True}})
+    set_ready(world.client, "down", False)
+    world.apply(
+        {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "other"}}
+        | template(nodeName="plain")
+    )
+    world.apply(
+        topology({"a": pool(cpu=None, tolerations=[{"key": "ours", "operator": "Exists"}])})
+    )
+    world.apply(chain(cpu=5))
+    world.ready()
+    # Its own five pods do not count against it, so it stays; a sixth core is not there.
+    world.apply(chain("extra"))
+    assert "no CPU is left" in world.condition("extra", "Planned", "False")
+    world.at_rest()
+    world.ready()
+    assert world.operator.metric("idago_capacity", site="a", resource="cpu") == 5
+    world.client.delete("pods", world.namespace, "other")
+    world.ready("extra")
+
+
+def test_a_brief_not_ready_changes_nothing(world):
+    world.priced(1, 2, replanning={"nodeGracePeriod": "1h"})
+    world.apply(chain())
+    world.arrives("a")
+    writes = world.at_rest()
+    set_ready(world.client, "a-general-1", False)
+    until(lambda: "missingSince" in str(world.topology_status()["nodes"]))
+    world.start_operator(*FLAGS).passes()
+    set_ready(world.client, "a-general-1", True)
+    assert world.at_rest() == writes
+    assert "missingSince" not in str(world.topology_status()["nodes"])
+
+
+def test_a_lost_pool_is_planned_around_and_used_again_on_its_return(world):
+    world.priced(1, 2)
+    world.apply(chain(), chain("stranded", work={"sites": ["a"]}))
+    world.arrives("a")
+    world.arrives("a", "stranded")
+    set_ready(world.client, "a-general-1", False)
+    world.arrives("b")
+    assert "no usable Nodes" in world.events("Moved")[0]
+    assert "left as they are" in world.condition("stranded", "Planned", "False")
+    assert world.sites("stranded") == ["a"]
+    set_ready(world.client, "a-general-1", True)
+    world.arrives("a")
+    world.ready("stranded")
+
+
+def empty_block_pool(world, timeout):
+    world.add_node("b-1", "b")
+    world.apply(
+        topology(
+            {"a": vms(0.1, 3), "b": pool(1)}, replanning=QUICK | {"provisioningTimeout": timeout}
+        ),
+        chain(),
+    )
+
+
+def test_a_block_pool_waits_for_the_cluster_autoscaler(world):
+    empty_block_pool(world, "1h")
+    world.condition("app", "Ready", "False", "Unschedulable")
+    world.operator.passes(5)
+    assert world.sites() == ["a"]
+    world.add_node(
+        "a-1", "a", taints=[{"key": "node.kubernetes.io/not-ready", "effect": "NoSchedule"}]
+    )
+    world.at_rest()
+    assert world.sites() == ["a"]
+    set_ready(world.client, "a-1", True)
+    world.arrives("a")
+
+
+def test_it_waits_only_so_long(world):
+    empty_block_pool(world, "2s")
+    world.arrives("b")
+    assert world.status()["avoided"][0]["pool"] == "vms"
+
+
+def test_fragmentation_is_foreseen(world):
+    for name, site, cpu in ("a-1", "a", 3), ("a-2", "a", 3), ("b-1", "b", 6):
+        world.add_node(name, site, cpu)
+    world.priced(1, 2, cpu=None, nodes=False)
+    world.apply(chain(cpu=6, work={"template": template(2)}))
+    world.arrives("b")
+    assert not world.events("Moved")
+
+
+def test_pods_that_the_blocks_cannot_hold_are_refused_or_if_they_run_named(world):
+    large = chain(cpu=12, work={"template": template(3)})
+    world.set_up(topology({"a": vms(1, 3)}))
+    world.apply(large)
+    assert "whole pods" in world.condition("app", "Planned", "False", "DoesNotFit")
+    world.add_node("fourth", "a")
+    world.apply(topology({"a": vms(1, 4)}))
+    world.ready()
+    world.apply(topology({"a": vms(1, 3)}))
+    world.condition("default", "PodsPacked", "False", "PoolOverflows", resource="clustertopologies")
+    assert world.running().total() == 4
+    world.apply(chain(cpu=12, work={"template": template(2)}))
+    world.condition("default", "PodsPacked", resource="clustertopologies")
+
+
+def test_a_corrected_template_gets_another_try_at_once(world):
+    world.priced(1)
+    world.apply(chain(work={"template": template(**NEVER_BOUND)}))
+    assert "so it avoids a/general" in world.condition("app", "Planned", "False")
+    world.apply(chain())
+    world.ready()
+
+
+def test_a_pod_larger_than_every_node_goes_elsewhere_at_once(world):
+    for name, site, cpu in ("a-1", "a", 2), ("a-2", "a", 2), ("b-1", "b", 4):
+        world.add_node(name, site, cpu)
+    world.priced(1, 2, nodes=False)
+    world.apply(chain(cpu=3, work={"template": template(3)}))
+    world.arrives("b")
+    assert not world.events("Moved")
+
+
+def test_empty_selectors_and_overlapping_pools_are_reported(world):
+    world.add_node("a-1", "a", kind="fast")
+    world.apply(
+        topology({"a": [pool(), pool(name="fast", nodeSelector={"kind": "fast"})], "b": pool()})
+    )
+    message = world.condition("default", "NodesMatched", "False", resource="clustertopologies")
+    assert f"b/general matches no Node ({ZONE}=b)" in message
+    assert "a/general and a/fast overlap on Node a-1" in message
+
+
+def test_init_drafts_a_topology_that_works(world, tmp_path):
+    kind = "node.kubernetes.io/instance-type"
+    world.add_node("n-1", "no", **{kind: "m7i.large"})
+    world.add_node(
+        "n-2",
+        "no",
+        taints=[{"key": "nvidia.com/gpu", "effect": "NoSchedule"}],
+        **{kind: "g3s.xlarge"},
+    )
+    world.client.patch(
+        "nodes", None, "n-2/status", {"status": {"allocatable": {"nvidia.com/gpu": "1"}}}
+    )
+    states = "node.cloudprovider.kubernetes.io/uninitialized", "node.cilium.io/agent-not-ready"
+    world.add_node("n-3", "a", taints=[{"key": key, "effect": "NoSchedule"} for key in states])
+    assert "no Node has" in world.plane.run("idago", "init", "--pool-label=nope").stderr
+    assert "other" in world.plane.run("idago", "init", "--context=other").stderr
+    assert world.plane.kubectl("__complete", "idago", "in").split()[0] == "init"
+    draft = world.plane.kubectl("idago", "init", "--context=local")
+    assert draft.count("FILL IN") >= 5
+    sites = {site["name"]: site["pools"] for site in yaml.safe_load(draft)["spec"]["sites"]}
+    assert [each["name"] for each in sites["no"]] == ["g3s.xlarge", "m7i.large"]
+    assert "tolerations" not in sites["a"][0]
+    assert "nvidia.com/gpu" in sites["no"][0]["prices"]
+    (tmp_path / "draft.yaml").write_text(draft)
+    world.plane.kubectl("apply", "-f", tmp_path / "draft.yaml")
+    world.apply(chain(work={"demand": {"nvidia.com/gpu": 1}}))
+    world.ready()
+    assert world.running() == {"n-2": 1}

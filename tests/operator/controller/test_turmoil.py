@@ -1,0 +1,196 @@
+"""Random edits, cordons, drains, prices, quotas and kills. `IDAGO_SEEDS=0-200` runs more."""
+
+import os
+import random
+import time
+from collections import Counter
+
+import pytest
+
+from hack.processes import until
+from tests.support.builders import chain, pool, template, topology
+from tests.support.world import label
+
+SEEDS = range(*map(int, os.environ.get("IDAGO_SEEDS", "0-3").split("-")))
+NODES = [f"{site}-{number}" for site in "abc" for number in (1, 2)]
+TIMING = {"nodeGracePeriod": "500ms", "unschedulableTimeout": "1s", "retryAfter": "1h"}
+
+
+class Witness:
+    """Sees every change to a pod, in order."""
+
+    def __init__(self, world):
+        self._namespace, self._pods, self.faults = world.namespace, {}, []
+        self.floor = {}
+        """While only prices change: the ready pods that each service must keep."""
+        world.kubelet.observers.append(self._see)
+
+    def _see(self, event, pod):
+        if pod["metadata"]["namespace"] != self._namespace:
+            return
+        self._pods[pod["metadata"]["uid"]] = pod
+        if event == "DELETED":
+            del self._pods[pod["metadata"]["uid"]]
+        # After an eviction, a ReplicaSet overlaps its own pods, which is not idago's to prevent.
+        alive = {
+            p["metadata"]["generateName"]
+            for p in self._pods.values()
+            if label(p, "service") == "single"
+        }
+        if len(alive) > 1:
+            self.faults.append(f"the singleton runs twice: {alive}")
+        if lost := Counter(self.floor) - self.ready():
+            self.faults.append(f"{dict(lost)} lost to a saving")
+
+    def ready(self):
+        pods = [p for p in list(self._pods.values()) if "deletionTimestamp" not in p["metadata"]]
+        return Counter(label(p, "service") for p in pods if p["status"]["phase"] == "Running")
+
+
+class Turmoil:
+    def __init__(self, world, seed):
+        self._world, self._chance, self.witness = world, random.Random(seed), Witness(world)
+        self.log = []
+        for name in NODES:
+            world.add_node(name, name[0])
+        world.quota(40)
+        self.reprice()
+        for name in "single", "high", "low":
+            self.edit(name)
+
+    def step(self):
+        steps = [
+            self.edit,
+            self.edit,
+            self.cordon,
+            self.drain,
+            self.reprice,
+            self.set_quota,
+            self.save,
+        ]
+        step = self.kill if self._chance.random() < 0.04 else self._chance.choice(steps)
+        self.log.append((step.__name__, step()))
+        time.sleep(self._chance.uniform(0, 0.8))
+
+    def edit(self, name=None):
+        chance = self._chance
+        name = name or chance.choice(["single", "high", "low"])
+        work = {"template": template(image=f"example.com/work:{chance.randint(1, 2)}")}
+        work |= {
+            "singleton": name == "single",
+            "sites": chance.choice([None, None, chance.sample("abc", 2)]),
+        }
+        cpu = 1 if name == "single" else chance.randint(2, 5)
+        self._world.apply(chain(name, cpu, work=work, priority=int(name == "high")))
+        return name, cpu, work["sites"]
+
+    def cordon(self):
+        self._world.cordon(
+            node := self._chance.choice(NODES), closed := self._chance.random() < 0.6
+        )
+        return node, closed
+
+    def drain(self):
+        self._world.drain(node := self._chance.choice(list(self._world.running()) or NODES))
+        return node
+
+    def reprice(self):
+        prices = self._chance.sample([1, 2, 3], 3)
+        pools = {site: pool(price, None) for site, price in zip("abc", prices, strict=True)}
+        self._world.apply(topology(pools, replanning=TIMING))
+        return prices
+
+    def set_quota(self):
+        self._world.quota(cpu := self._chance.choice([40, 12, self._world.running().total() + 1]))
+        return cpu
+
+    def kill(self):
+        self._world.operator.stop()
+        self._world.operator.start()
+        self._world.operator.wait()
+
+    def save(self):
+        """From rest, change the prices alone."""
+        if len(self.settle()) < 3:
+            return None
+        # A singleton cannot move without a gap.
+        self.witness.floor = {
+            name: n for name, n in self.witness.ready().items() if name != "single"
+        }
+        prices = self.reprice()
+        self.settle()
+        self.witness.floor = {}
+        return prices
+
+    def settle(self):
+        """Wait for rest, hold each Ready service to its word, and return those that are planned."""
+        world = self._world
+        world.condition("default", "Planned", resource="clustertopologies")
+        until(lambda: "missingSince" not in str(world.topology_status()))
+        world.at_rest()
+        ready = {}
+
+        def is_true():
+            ready.clear()
+            for body in world.list("servicedags"):
+                status = body["status"]
+                holds = {c["type"] for c in status["conditions"] if c["status"] == "True"}
+                if holds >= {"Planned", "Ready"}:
+                    ready[body["metadata"]["name"]] = status
+            return all(self._running(name) == _planned(status) for name, status in ready.items())
+
+        until(is_true, lambda: f"Ready to be true: {ready}, {world.running()}", timeout=10)
+        return ready
+
+    def every_plan_is_carried_out(self):
+        def planned():
+            statuses = (
+                (b["metadata"]["name"], b["status"]) for b in self._world.list("servicedags")
+            )
+            return {
+                name
+                for name, status in statuses
+                if any(
+                    (c["type"], c["status"]) == ("Planned", "True") for c in status["conditions"]
+                )
+            }
+
+        until(lambda: self.settle().keys() == planned(), lambda: self._world.list("servicedags"))
+
+    def _running(self, name):
+        sites = Counter()
+        for node, count in self._world.running(name).items():
+            sites[node[0]] += count
+        return sites
+
+
+def _planned(status):
+    return Counter(
+        {each["site"]: each["replicas"] for each in status["instances"] if "replicas" in each}
+    )
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_harm_comes_of_turmoil(world, seed):
+    turmoil = Turmoil(world, seed)
+    try:
+        for _ in range(6):
+            turmoil.step()
+        world.quota(40)
+        for node in NODES:
+            world.cordon(node, closed=False)
+        turmoil.every_plan_is_carried_out()
+        # A new template may try a pool again that the old one has come to avoid.
+        for name in "single", "high", "low":
+            work = {"singleton": name == "single", "template": template(image="example.com/work:3")}
+            world.apply(chain(name, 1 if name == "single" else 3, work=work))
+        world.ready("single", "high", "low")
+        until(
+            lambda: (
+                len(world.pods()) == world.running().total() == 7
+                and len(world.list("deployments")) == 3
+            )
+        )
+    finally:
+        print(turmoil.log)
+    assert turmoil.witness.faults == []
