@@ -5,19 +5,19 @@ import sys
 from dataclasses import replace
 
 import idago
+from benchmarks.problems import RING, diamonds, halved, read
+from hack.paths import DATA
 from idago.baselines import solve_baseline
-from idago.job import prepare
-from idago.relaxation import linear_program
-from idago.run import Run
+from idago.problem.budget import Budget
+from idago.problem.problem import prepare
+from idago.program.relaxation import linear_program
 from idago_operator.cli.inputs import load
 from idago_operator.planning.options import Options
 from idago_operator.planning.planner import plan
-from tests.support.paths import DATA
-from tests.support.problems import RING, diamonds, halved, read
 
 
 def measure(method, name, **settings):
-    file = f"scale/{name}.yaml"
+    file = f"{name}.yaml"
     match method:
         case "idago":
             return whole_plan(file, settings)
@@ -27,8 +27,6 @@ def measure(method, name, **settings):
             return summary(solve_baseline(*read(file), method, **settings))
         case "simplex" | "ipm":
             return plain_lp(file, method, settings["time_limit"])
-        case "add-one":
-            return add_one(*read(file), settings)
         case "overload":
             return overload(*read(file), settings)
         case "diamonds":
@@ -49,26 +47,21 @@ def summary(result):
 def whole_plan(file, settings):
     """From the file to the plan's records, as `idago plan` goes it."""
     trace = []
-    situation = load([str(DATA / file)]).situation
-    outcome, admission = plan(situation, Options(**settings, on_progress=trace.append))
+    plan_input = load([str(DATA / file)]).plan_input
+    solution, admission = plan(plan_input, Options(**settings, on_progress=trace.append))
     points = [(point.seconds, point.cost, point.lower_bound) for point in trace]
-    return summary(admission.result) | {"seconds": outcome.seconds, "trace": points}
+    return summary(admission.result) | {"seconds": solution.seconds, "trace": points}
 
 
 def plain_lp(file, method, limit):
-    problem, run = read(file), Run(limit)
-    job = prepare(idago.to_forest(*problem), prune=False)
-    if job.too_large(run):
+    problem, budget = read(file), Budget(limit)
+    problem = prepare(idago.to_forest(*problem), prune=False)
+    if problem.too_large(budget):
         return {}
-    answer = linear_program(job, list(job.copies)).cheapest(run, options={"solver": method})
+    answer = linear_program(problem, list(problem.copies)).cheapest(
+        budget, options={"solver": method}
+    )
     return {"bound": answer.lower_bound, "seconds": answer.seconds} if answer.proven else {}
-
-
-def add_one(network, services, settings):
-    before = idago.solve(network, services[:-1], **settings).placements
-    result = idago.solve(network, services, previous=idago.Previous(before), **settings)
-    moved = sum(result.placements[name] != placement for name, placement in before.items())
-    return summary(result) | {"moved": moved}
 
 
 def overload(network, services, settings):

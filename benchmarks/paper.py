@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 import idago
 from benchmarks.output import header, row, save
+from benchmarks.problems import decomposed
 from idago.baselines import solve_baseline
 from idago.scenarios import scenario_1a, scenario_1b, scenario_2
-from tests.support.problems import decomposed
 
 SCENARIOS = {
     "1A": (scenario_1a, range(1, 11)),
