@@ -22,6 +22,7 @@ GROUPS = {
     "cluster.karmada.io/v1alpha1": ["clusters"],
     "networking.karmada.io/v1alpha1": ["multiclusterservices"],
     "policy.karmada.io/v1alpha1": ["propagationpolicies"],
+    "work.karmada.io/v1alpha1": ["works"],
 }
 
 

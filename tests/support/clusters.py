@@ -1,5 +1,6 @@
 """One test's namespace on a real Karmada hub and in its members."""
 
+import copy
 import itertools
 import json
 import re
@@ -42,6 +43,24 @@ def log_in_as_the_docs_say(hub):
     done = hub.run("bash", "-ec", script, cwd=hub.folder)
     assert done.returncode == 0, done.stderr
     assert hub.client.token not in (hub.folder / "hub.kubeconfig").read_text()
+
+
+def manifest(work):
+    (body,) = work["spec"]["workload"]["manifests"]
+    return body
+
+
+def lost_slice(work, name, provider):
+    """A Work like one that brings a slice from another cluster, but with nothing behind it."""
+    lost = copy.deepcopy(work)
+    kept = {field: lost["metadata"][field] for field in ("namespace", "labels", "finalizers")}
+    origin = {"endpointslice.karmada.io/provision-cluster": provider}
+    lost["metadata"] = kept | {"name": name, "annotations": origin}
+    del lost["metadata"]["labels"]["work.karmada.io/permanent-id"], lost["status"]
+    inner = manifest(lost)["metadata"]
+    inner["name"] = name
+    inner["annotations"] |= origin | {"work.karmada.io/name": name}
+    return lost
 
 
 def _operator(hub):
@@ -133,6 +152,14 @@ class Clusters(World):
 
     def addresses(self, member, function):
         return {pod["status"].get("podIP") for pod in self.inside(member, "pods", function)}
+
+    def works(self, member, kind):
+        return [
+            work
+            for work in self.client.list("works", f"karmada-es-{member}")
+            if manifest(work)["kind"] == kind
+            and manifest(work)["metadata"].get("namespace") == self.namespace
+        ]
 
     def leftovers(self):
         usual = "default", "kube-root-ca.crt"

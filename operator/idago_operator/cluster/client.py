@@ -130,6 +130,9 @@ class Client:
         """Return the object if it lingers, and else a Status or its last state."""
         return self._call("DELETE", path_of(*at), body=options)
 
+    def delete_all(self, kind: str, namespace: str, **selectors: str) -> None:
+        self._call("DELETE", path_of(kind, namespace), selectors)
+
     def _call(
         self,
         method: str,

@@ -13,6 +13,7 @@ from idago_operator.cluster.lanes import Lanes
 from idago_operator.cluster.member import MemberReader
 from idago_operator.cluster.nodes import Node
 from idago_operator.cluster.store import OnChange, Store
+from idago_operator.cluster.sweeper import Sweeper
 from idago_operator.errors import ApiError
 from idago_operator.workloads import live
 from idago_operator.workloads.karmada import policies, streams
@@ -42,7 +43,7 @@ class Karmada:
         on_change: OnChange | None,
         watched: Callable[[str], bool],
     ) -> None:
-        self._hub, self._lanes = hub, Lanes()
+        self._hub, self._lanes, self._sweeper = hub, Lanes(), Sweeper(client, hub)
         self._wanted = list(_ALWAYS)
         self._reader = partial(
             MemberReader, client=client, wanted=self._wanted, on_change=on_change, watched=watched
@@ -58,6 +59,8 @@ class Karmada:
     def of_kind(self, kind: str) -> dict[ObjectId, Any]:
         if kind in (*_COPIED, *_OWN_NAMES, *_SAME_NAMES):
             self._read(kind)
+        if kind in (*_COPIED, streams.MULTI):
+            self._sweeper.note(self._hub.of_kind(kind))
         if kind in _COPIED:
             return self._copied(kind)
         if kind in (*_OWN_NAMES, *_SAME_NAMES):
@@ -98,6 +101,9 @@ class Karmada:
     def delivery(self) -> Propagation:
         return Propagation(self._member_states())
 
+    def sweep(self) -> None:
+        self._sweeper.sweep(self._member_states())
+
     def _read(self, kind: str) -> None:
         """Take up the members that have joined, left or come back, and the kind if it is new."""
         if kind not in self._wanted:
@@ -117,6 +123,7 @@ class Karmada:
                 due.append(reader)
         for _, reader in known.values():
             reader.store.close()
+            self._sweeper.forget()  # The hub may be a new one.
         self._readers = readers
         self._check(due)
 

@@ -84,6 +84,7 @@ KINDS = {
     "MultiClusterService": Kind(
         "networking.karmada.io/v1alpha1", "multiclusterservices", _slim, _ONLY_OURS
     ),
+    "Work": Kind("work.karmada.io/v1alpha1", "works"),
     "Lease": Kind("coordination.k8s.io/v1", "leases"),
     "Event": Kind("v1", "events"),
 } | {resource.kind: Kind(API_VERSION, resource.plural) for resource in RESOURCES}

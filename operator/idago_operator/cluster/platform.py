@@ -44,6 +44,9 @@ class Platform(Protocol):
     def delivery(self) -> Delivery:
         """As things stand."""
 
+    def sweep(self) -> None:
+        """Remove what its delivery has left behind. For the leader, after each refresh."""
+
 
 class OneCluster:
     carriers: Collection[str] = ()
@@ -75,6 +78,9 @@ class OneCluster:
 
     def delivery(self) -> Delivery:
         return Direct()
+
+    def sweep(self) -> None:
+        return None
 
 
 def find_platform(

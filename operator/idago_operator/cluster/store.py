@@ -59,6 +59,10 @@ class Store:
         with self._lock:
             return {at: e.kept for at, e in self._entries[kind].items() if e.kept is not None}
 
+    def get(self, at: ObjectId) -> Any:
+        with self._lock:
+            return self._entries.get(at.kind, {}).get(at, _Entry(0, None)).kept
+
     def knows(self, kind: str) -> bool:
         return kind in self._listed
 

@@ -83,6 +83,7 @@ class Reconciler:
     def run(self, now: datetime, *, refresh: bool) -> Pass:
         if refresh:
             self._platform.refresh()
+            self._platform.sweep()
         # 1. Take up the solves that have ended.
         self._unrecorded.settle()
         solved = self._solves.finished()

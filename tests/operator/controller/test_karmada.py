@@ -13,7 +13,7 @@ from hack.kubelet import add_node
 from hack.paths import EXAMPLES
 from hack.processes import until
 from tests.support.builders import ZONE, in_namespace, resource
-from tests.support.clusters import Clusters, example, log_in_as_the_docs_say
+from tests.support.clusters import Clusters, example, log_in_as_the_docs_say, lost_slice, manifest
 from tests.support.metrics_api import MetricsApi
 
 AT_ONCE = {"behavior": {"scaleDown": {"stabilizationWindowSeconds": 0}}}
@@ -92,6 +92,42 @@ def test_the_example_runs_where_it_is_planned_with_what_its_pods_need_and_leaves
             len(world.list("propagationpolicies")) == 1 and not world.list("multiclusterservices")
         )
     )
+
+
+def test_what_karmada_loses_track_of_is_removed_and_nothing_else(world):
+    run(world, *example())
+    (dispatched,) = world.works("west", "EndpointSlice")
+    (running,) = world.works("west", "Deployment")
+    west = world.members["west"].client
+
+    def slices():
+        return {each["metadata"]["name"] for each in world.inside("west", "endpointslices")}
+
+    # From a provider that the input has left. The second claims to be of the Deployment's Work.
+    before = slices()
+    world.client.apply(lost_slice(dispatched, "lost", provider="east"))
+    forged = manifest(lost_slice(dispatched, "forged", provider="east"))
+    forged["metadata"]["annotations"]["work.karmada.io/name"] = running["metadata"]["name"]
+    west.apply(forged)
+    until(lambda: len(world.works("west", "EndpointSlice")) == 1 and slices() == before, slices)
+    (still,) = world.works("west", "Deployment")
+    assert still["metadata"]["uid"] == running["metadata"]["uid"]
+
+    # As from another hub, or from this one before it was rebuilt.
+    (elder,) = (s for s in map(manifest, world.works("west", "Service")) if "-from-" in str(s))
+    elder["metadata"]["name"], elder["spec"]["selector"] = "elder-0123456789", None
+    west.apply(elder)
+    world.client.apply(lost_slice(dispatched, "late", provider="north"))
+    until(lambda: "late" in slices())
+    # With no finalizer a Work goes at once, and Karmada never deletes its copy.
+    at = "karmada-es-west", running["metadata"]["name"]
+    world.client.patch("works", *at, {"metadata": {"finalizers": []}})
+    world.client.delete("servicedags", world.namespace, "channel")
+    until(lambda: world.leftovers() == [("west", "services", "elder-0123456789")], world.leftovers)
+    assert not world.works("west", "EndpointSlice")
+    world.operator.passes()
+    assert world.leftovers()
+    assert re.search("delete Deployment .* which Karmada left in west", world.operator.output())
 
 
 @pytest.mark.parametrize("via", ["MultiClusterService", "LoadBalancer"])

@@ -1,0 +1,114 @@
+"""Removes the copies of idago's objects that Karmada has lost track of.
+
+Karmada deletes by what its caches hold. When they lag, as after a member's outage or under load,
+a copy outlives its original for good.
+"""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+from idago_operator.api.base import Json
+from idago_operator.api.ids import ObjectId
+from idago_operator.cluster.lanes import Lanes
+from idago_operator.cluster.store import Store
+from idago_operator.errors import ApiError
+from idago_operator.workloads import live
+from idago_operator.workloads.karmada.members import Member
+from idago_operator.workloads.karmada.streams import MULTI
+from idago_operator.workloads.objects import SERVICE_NAME
+
+if TYPE_CHECKING:
+    from idago_operator.cluster.client import Client
+
+log = logging.getLogger(__name__)
+
+MEMORY_SECONDS = 3600
+"""How long after an original has left the hub a copy of it may first be noticed."""
+_PROVIDER = "endpointslice.karmada.io/provision-cluster"
+_WORK = "work.karmada.io/name"
+
+
+class Sweeper:
+    def __init__(self, client: "Client", hub: Store) -> None:
+        self._client, self._hub, self._lanes = client, hub, Lanes(width=1)
+        self._seen: dict[ObjectId, float] = {}
+        self._suspects: set[str] = set()
+
+    def note(self, originals: Iterable[ObjectId]) -> None:
+        """Only their copies can be strays. A hub that is rebuilt empty must stop nothing."""
+        self._seen |= dict.fromkeys(originals, time.monotonic())
+
+    def forget(self) -> None:
+        self._seen = {}
+
+    def sweep(self, members: Mapping[str, Member]) -> None:
+        """Karmada has until the next sweep to remove a stray itself."""
+        before, self._suspects = self._suspects, set()
+        for name, member in members.items():
+            for copy in self._strays(member):
+                self._suspects.add(uid := copy["metadata"]["uid"])
+                if uid in before and not member.trouble:
+                    self._lanes.submit(name, partial(self._remove, name, copy))
+        horizon = time.monotonic() - MEMORY_SECONDS
+        self._seen = {at: when for at, when in self._seen.items() if when > horizon}
+
+    def _strays(self, member: Member) -> Iterator[Json]:
+        for copy in filter(_was_carried, member.copies.values()):
+            original = _original(copy)
+            if original in self._seen:
+                self.note([original])
+            elif original.kind != MULTI or original._replace(kind="Service") in member.copies:
+                continue  # But a slice with no Service serves nobody, whoever saw its original.
+            if _is_stray(copy, self._hub.get):
+                yield copy
+
+    def _remove(self, member: str, copy: Json) -> None:
+        at = ObjectId.of(copy)
+        try:
+            if _is_stray(copy, self._client.get):
+                log.info("delete %s in %s, which Karmada left in %s", at, at.namespace, member)
+                self._delete_work(member, copy)
+                only = {"preconditions": {"uid": copy["metadata"]["uid"]}}
+                self._client.of_member(member).delete(at, only)
+        except ApiError as error:
+            if error.status not in (404, 409):
+                log.warning("could not delete %s in %s of %s: %s", at, at.namespace, member, error)
+
+    def _delete_work(self, member: str, copy: Json) -> None:
+        """A slice's Work has no owner, and would bring it back."""
+        original, name = _original(copy), live.annotation(copy, _WORK)
+        if original.kind == MULTI:
+            # Anyone in the member could have written that name. The labels are the hub's.
+            label = "multiclusterservice.karmada.io"
+            self._client.delete_all(
+                "Work",
+                f"karmada-es-{member}",
+                labelSelector=f"{label}/namespace={original.namespace},{label}/name={original.name}",
+                fieldSelector=f"metadata.name={name}",
+            )
+
+
+def _was_carried(copy: Json) -> bool:
+    """What has an owner goes with it."""
+    is_kept = copy["metadata"].get("ownerReferences") or live.is_ending(copy)
+    return bool(live.annotation(copy, _WORK)) and not is_kept
+
+
+def _original(copy: Json) -> ObjectId:
+    """A slice from another cluster is there for a MultiClusterService."""
+    at = ObjectId.of(copy)
+    if at.kind == "EndpointSlice" and live.annotation(copy, _PROVIDER):
+        return ObjectId(MULTI, at.namespace, live.labels(copy)[SERVICE_NAME])
+    return at
+
+
+def _is_stray(copy: Json, get: Callable[[ObjectId], Json | None]) -> bool:
+    if (original := get(_original(copy))) is None:
+        return True
+    if original["kind"] != MULTI or not live.is_idagos(original):
+        return False
+    providers = [each["name"] for each in original["spec"]["providerClusters"]]
+    return live.annotation(copy, _PROVIDER) not in providers
