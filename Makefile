@@ -23,6 +23,8 @@ sandbox: $(VENV)/.runtime ## Keep that control plane and the operator running, u
 test: $(VENV)/.dev ## Run every test.
 	$(BIN)/python -m hack.programs
 	$(BIN)/python -m idago.fast
+	@# Tests start idago some 200 times, and CI often forbids Python to keep bytecode by itself.
+	$(BIN)/python -m compileall -q solver operator
 	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev ## Check style, types and the direction of imports.

@@ -131,7 +131,9 @@ class ControlPlane:
 
     def _launch(self, program, *flags, among=None):
         log = self.folder / f"{program}.log"
-        self._processes[program] = Process([(among or self.programs) / program, *flags], log)
+        command = [(among or self.programs) / program, *flags]
+        # Cores are scarcer than memory where several control planes share a machine.
+        self._processes[program] = Process(command, log, env={"GOGC": "300"} | dict(os.environ))
 
     def _is_ready(self):
         for name, process in self._processes.items():
