@@ -5,13 +5,11 @@ import sys
 from dataclasses import replace
 
 import idago
-from benchmarks.problems import RING, diamonds, halved, read
-from hack.paths import DATA
+from benchmarks.problems import RING, diamonds, halved, plan_input, read
 from idago.baselines import solve_baseline
 from idago.problem.budget import Budget
 from idago.problem.problem import prepare
 from idago.program.relaxation import linear_program
-from idago_operator.cli.inputs import load
 from idago_operator.planning.options import Options
 from idago_operator.planning.planner import plan
 
@@ -47,8 +45,7 @@ def summary(result):
 def whole_plan(file, settings):
     """From the file to the plan's records, as `idago plan` goes it."""
     trace = []
-    plan_input = load([str(DATA / file)]).plan_input
-    solution, admission = plan(plan_input, Options(**settings, on_progress=trace.append))
+    solution, admission = plan(plan_input(file), Options(**settings, on_progress=trace.append))
     points = [(point.seconds, point.cost, point.lower_bound) for point in trace]
     return summary(admission.result) | {"seconds": solution.seconds, "trace": points}
 

@@ -1,7 +1,9 @@
 """The benchmark's problems, in the optimiser's terms."""
 
+import io
 import itertools
 import json
+from contextlib import redirect_stderr
 
 import yaml
 
@@ -15,8 +17,14 @@ EXPECTED = json.loads((DATA / "expected.json").read_text())
 SMALL = [name for name in EXPECTED if "optimum" in EXPECTED[name]]
 
 
+def plan_input(name):
+    """Its pods are stand-ins, and the warnings about them would break up the tables."""
+    with redirect_stderr(io.StringIO()):
+        return load([str(DATA / name)]).plan_input
+
+
 def read(name):
-    return to_problem(load([str(DATA / name)]).plan_input)
+    return to_problem(plan_input(name))
 
 
 def wire(one, other, capacity=1000, price=0, latency=1):
