@@ -23,6 +23,7 @@ GROUPS = {
     "networking.karmada.io/v1alpha1": ["multiclusterservices"],
     "policy.karmada.io/v1alpha1": ["propagationpolicies"],
     "work.karmada.io/v1alpha1": ["works"],
+    "work.karmada.io/v1alpha2": ["resourcebindings"],
 }
 
 

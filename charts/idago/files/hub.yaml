@@ -50,7 +50,8 @@ rules:
   - apiGroups: [cluster.karmada.io]
     resources: [clusters/proxy]
     verbs: [get, create, delete]
-  # To remove a stream's EndpointSlice that Karmada has lost track of.
+  # To remove a MultiClusterService's slice that Karmada has lost track of. This right reaches every
+  # Work, and an answer shows what it holds, Secrets too. Leave it out if you use load balancers.
   - apiGroups: [work.karmada.io]
     resources: [works]
     verbs: [deletecollection]

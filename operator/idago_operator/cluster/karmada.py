@@ -59,8 +59,6 @@ class Karmada:
     def of_kind(self, kind: str) -> dict[ObjectId, Any]:
         if kind in (*_COPIED, *_OWN_NAMES, *_SAME_NAMES):
             self._read(kind)
-        if kind in (*_COPIED, streams.MULTI):
-            self._sweeper.note(self._hub.of_kind(kind))
         if kind in _COPIED:
             return self._copied(kind)
         if kind in (*_OWN_NAMES, *_SAME_NAMES):
@@ -123,7 +121,6 @@ class Karmada:
                 due.append(reader)
         for _, reader in known.values():
             reader.store.close()
-            self._sweeper.forget()  # The hub may be a new one.
         self._readers = readers
         self._check(due)
 

@@ -49,6 +49,8 @@ class Store:
         self.missing: frozenset[str] = frozenset()
         """The optional kinds that the cluster lacks, or that may not be listed."""
         self.changes = 0
+        self.listeners: list[Callable[[str, Json], None]] = []
+        """Each is given the kind and event of all that the watches report."""
 
     def of_kind(self, kind: str) -> dict[ObjectId, Any]:
         """A kind is listed when it is first asked for."""
@@ -71,6 +73,8 @@ class Store:
 
     def hear(self, kind: str, event: Json) -> None:
         """From a watch. What is older than the last list is in that list, or gone."""
+        for listener in self.listeners:
+            listener(kind, event)
         if _version(event["object"]) > self._listed.get(kind, 0):
             self.note(kind, event["object"], deleted=event["type"] == "DELETED")
 

@@ -6,9 +6,9 @@ a copy outlives its original for good.
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from idago_operator.api.base import Json
 from idago_operator.api.ids import ObjectId
@@ -25,8 +25,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-MEMORY_SECONDS = 3600
-"""How long after an original has left the hub a copy of it may first be noticed."""
+MEMORY_SECONDS = 24 * 3600
 _PROVIDER = "endpointslice.karmada.io/provision-cluster"
 _WORK = "work.karmada.io/name"
 
@@ -34,48 +33,59 @@ _WORK = "work.karmada.io/name"
 class Sweeper:
     def __init__(self, client: "Client", hub: Store) -> None:
         self._client, self._hub, self._lanes = client, hub, Lanes(width=1)
-        self._seen: dict[ObjectId, float] = {}
+        self._deleted: dict[ObjectId, float] = {}
+        """Seen to be deleted. What a restored hub merely lacks must run on."""
+        self._tried: dict[tuple[str, ObjectId], float] = {}
         self._suspects: set[str] = set()
+        hub.listeners.append(self._hear)
 
-    def note(self, originals: Iterable[ObjectId]) -> None:
-        """Only their copies can be strays. A hub that is rebuilt empty must stop nothing."""
-        self._seen |= dict.fromkeys(originals, time.monotonic())
-
-    def forget(self) -> None:
-        self._seen = {}
+    def _hear(self, kind: str, event: Json) -> None:
+        at = ObjectId.of(event["object"] | {"kind": kind})
+        if event["type"] == "DELETED" and live.is_idagos(event["object"]):
+            self._deleted[at] = time.monotonic()
+        else:
+            self._deleted.pop(at, None)
 
     def sweep(self, members: Mapping[str, Member]) -> None:
         """Karmada has until the next sweep to remove a stray itself."""
         before, self._suspects = self._suspects, set()
         for name, member in members.items():
-            for copy in self._strays(member):
-                self._suspects.add(uid := copy["metadata"]["uid"])
-                if uid in before and not member.trouble:
-                    self._lanes.submit(name, partial(self._remove, name, copy))
-        horizon = time.monotonic() - MEMORY_SECONDS
-        self._seen = {at: when for at, when in self._seen.items() if when > horizon}
+            for copy in filter(_was_carried, member.copies.values()):
+                if self._is_stray(copy, self._hub.get):
+                    self._suspects.add(uid := copy["metadata"]["uid"])
+                    if uid in before and not member.trouble:
+                        self._try_once(name, copy)
+        _forget_the_old(self._deleted)
+        _forget_the_old(self._tried)
 
-    def _strays(self, member: Member) -> Iterator[Json]:
-        for copy in filter(_was_carried, member.copies.values()):
-            original = _original(copy)
-            if original in self._seen:
-                self.note([original])
-            elif original.kind != MULTI or original._replace(kind="Service") in member.copies:
-                continue  # But a slice with no Service serves nobody, whoever saw its original.
-            if _is_stray(copy, self._hub.get):
-                yield copy
+    def _is_stray(self, copy: Json, get: Callable[[ObjectId], Json | None]) -> bool:
+        if (original := get(at := _original(copy))) is None:
+            return at in self._deleted
+        if at.kind != MULTI or not live.is_idagos(original):
+            return False
+        providers = [each["name"] for each in original["spec"].get("providerClusters", ())]
+        return bool(providers) and live.annotation(copy, _PROVIDER) not in providers
+
+    def _try_once(self, member: str, copy: Json) -> None:
+        """If Karmada brings it back, to go on would only restart its pods for ever."""
+        tried = self._tried.get(key := (member, ObjectId.of(copy)))
+        if tried is None or tried < self._deleted.get(_original(copy), tried):
+            self._tried[key] = time.monotonic()
+            self._lanes.submit(member, partial(self._remove, member, copy))
 
     def _remove(self, member: str, copy: Json) -> None:
         at = ObjectId.of(copy)
         try:
-            if _is_stray(copy, self._client.get):
+            if self._is_stray(copy, self._client.get):
                 log.info("delete %s in %s, which Karmada left in %s", at, at.namespace, member)
                 self._delete_work(member, copy)
                 only = {"preconditions": {"uid": copy["metadata"]["uid"]}}
                 self._client.of_member(member).delete(at, only)
+                return
         except ApiError as error:
             if error.status not in (404, 409):
                 log.warning("could not delete %s in %s of %s: %s", at, at.namespace, member, error)
+        self._tried.pop((member, at), None)
 
     def _delete_work(self, member: str, copy: Json) -> None:
         """A slice's Work has no owner, and would bring it back."""
@@ -105,10 +115,8 @@ def _original(copy: Json) -> ObjectId:
     return at
 
 
-def _is_stray(copy: Json, get: Callable[[ObjectId], Json | None]) -> bool:
-    if (original := get(_original(copy))) is None:
-        return True
-    if original["kind"] != MULTI or not live.is_idagos(original):
-        return False
-    providers = [each["name"] for each in original["spec"]["providerClusters"]]
-    return live.annotation(copy, _PROVIDER) not in providers
+def _forget_the_old(times: dict[Any, float]) -> None:
+    """Other threads add to it meanwhile."""
+    for key, when in times.copy().items():
+        if when < time.monotonic() - MEMORY_SECONDS:
+            times.pop(key, None)

@@ -113,7 +113,7 @@ def test_what_karmada_loses_track_of_is_removed_and_nothing_else(world):
     (still,) = world.works("west", "Deployment")
     assert still["metadata"]["uid"] == running["metadata"]["uid"]
 
-    # As from another hub, or from this one before it was rebuilt.
+    # As from another hub, or from this one before it was restored.
     (elder,) = (s for s in map(manifest, world.works("west", "Service")) if "-from-" in str(s))
     elder["metadata"]["name"], elder["spec"]["selector"] = "elder-0123456789", None
     west.apply(elder)
@@ -128,6 +128,23 @@ def test_what_karmada_loses_track_of_is_removed_and_nothing_else(world):
     world.operator.passes()
     assert world.leftovers()
     assert re.search("delete Deployment .* which Karmada left in west", world.operator.output())
+
+
+def test_a_copy_that_karmada_brings_back_is_deleted_only_once(world):
+    run(world, *example())
+    (first,) = world.inside("north", "deployments", "encode")
+    name = first["metadata"]["name"]
+    binding = "resourcebindings", world.namespace, f"{name}-deployment"
+    world.client.patch(*binding, {"metadata": {"ownerReferences": []}})
+    world.client.delete("servicedags", world.namespace, "channel")
+
+    def uids():
+        return {each["metadata"]["uid"] for each in world.inside("north", "deployments")}
+
+    second = until(lambda: uids() - {first["metadata"]["uid"]}, "Karmada to bring it back")
+    world.operator.passes(6)
+    assert uids() == second
+    world.client.delete(*binding)
 
 
 @pytest.mark.parametrize("via", ["MultiClusterService", "LoadBalancer"])
