@@ -16,7 +16,7 @@ def is_pinned(spec: ServiceSpec, function: Function) -> bool:
 def single_points(spec: ServiceSpec) -> list[str]:
     """Those that others depend on. A destination that is lost with its site needs no serving."""
     producers = {stream.source for stream in spec.streams}
-    pooled = (f for f in spec.functions if f.template or f.workload_ref or f.demand)
+    pooled = (f for f in spec.functions if f.has_pods or f.demand)
     return [f.name for f in pooled if spec.survive and f.name in producers and is_pinned(spec, f)]
 
 

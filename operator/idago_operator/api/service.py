@@ -172,6 +172,10 @@ class Function(Spec):
         ),
     )
 
+    @property
+    def has_pods(self) -> bool:
+        return bool(self.template or self.workload_ref)
+
     def may_run_in(self, site: str, pool: str) -> bool:
         listed = site in (self.sites or [site]) and pool in (self.pools or [pool])
         return listed and self.site in (None, site)
@@ -217,6 +221,10 @@ class Stream(Spec):
             "a stream must join two different functions",
         ),
     )
+
+    @property
+    def can_be_relayed(self) -> bool:
+        return self.request is None and not self.ports
 
 
 class ServiceSpec(Spec):
@@ -265,8 +273,8 @@ class ServiceSpec(Spec):
     @cached_property
     def is_deployed(self) -> bool:
         """It has pods, whose programs each pull their own copy of a stream."""
-        pods = (function.template or function.workload_ref for function in self.functions)
+        pods = (function.has_pods for function in self.functions)
         return any(pods) or self.relay is not None or any(s.relay for s in self.streams)
 
     def relay_for(self, stream: Stream) -> Relay | None:
-        return None if stream.request is not None or stream.ports else stream.relay or self.relay
+        return (stream.relay or self.relay) if stream.can_be_relayed else None

@@ -121,7 +121,7 @@ def _address_faults(at: Path, stream: Stream) -> Iterator[Fault]:
     for field in re.findall(r"\{(host[^{}]*|port[^{}]*)\}", stream.env_format or ""):
         if field not in known:
             yield Fault((*at, "envFormat"), unknown("part", field, known))
-    if stream.relay and (stream.request is not None or stream.ports):
+    if stream.relay and not stream.can_be_relayed:
         yield Fault(
             (*at, "relay"), "a call, or a stream with several ports, passes no relay; remove it"
         )
@@ -143,9 +143,7 @@ def _role_faults(
     at: Path, function: Function, producers: Collection[str], consumers: Collection[str]
 ) -> Iterator[Fault]:
     name, consumes = function.name, function.name in consumers
-    is_free = name in producers and (
-        consumes or function.template or function.workload_ref or function.demand
-    )
+    is_free = name in producers and (consumes or function.has_pods or function.demand)
     if not (function.site or function.for_each or is_free):
         role = "output, so it is a destination" if consumes else "input, so it is a source"
         yield Fault(at, f"{name} has no {role} and needs a site; add one, or add the stream")
@@ -156,16 +154,15 @@ def _role_faults(
 
 
 def _port_faults(spec: ServiceSpec) -> Iterator[Fault]:
-    for index, function in enumerate(spec.functions):
-        if function.address and not 0 < split_address(function.address)[1] < 2**16:
-            yield Fault(("spec", "functions", index, "address"), "the port must be from 1 to 65535")
+    addresses: dict[Path, str | None] = {
+        ("spec", "functions", index): each.address for index, each in enumerate(spec.functions)
+    }
     for index, group in enumerate(spec.groups):
         for position, member in enumerate(group.members or ()):
-            if member.address and not 0 < split_address(member.address)[1] < 2**16:
-                yield Fault(
-                    ("spec", "groups", index, "members", position, "address"),
-                    "the port must be from 1 to 65535",
-                )
+            addresses["spec", "groups", index, "members", position] = member.address
+    for at, address in addresses.items():
+        if address and not 0 < split_address(address)[1] < 2**16:
+            yield Fault((*at, "address"), "the port must be from 1 to 65535")
     for at, relay in relays_of(spec):
         if not pods.ports(relay.template["spec"]):
             yield Fault((*at, "template"), "a relay needs a containerPort to serve on; add one")

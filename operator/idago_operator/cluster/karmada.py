@@ -142,7 +142,7 @@ class Karmada:
             at: body
             for _, reader in (self._readers.values() if kind in _RULES else ())
             for at, body in reader.of_kind(kind).items()
-            if not _is_ours(body)
+            if not live.has_our_label(body)
         }
         return theirs | {
             at: as_running(body, members.get(live.cluster_of(body)))
@@ -177,14 +177,10 @@ def _state(membership: Membership, reader: MemberReader) -> Member:
         at: body
         for kind in _COPIED
         for at, body in reader.of_kind(kind).items()
-        if kind == "EndpointSlice" or _is_ours(body)
+        if kind == "EndpointSlice" or live.has_our_label(body)
     }
     taints = [taint for taint in membership.taints if taint["effect"] != "PreferNoSchedule"]
     return Member(membership.is_ready, trouble, was_read, taints, copies, reader.addresses)
-
-
-def _is_ours(body: Json) -> bool:
-    return live.labels(body).get(names.MANAGED_BY) == names.MANAGER
 
 
 def _within(member: Member, node: Node) -> Node:

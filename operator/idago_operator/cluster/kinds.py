@@ -17,7 +17,7 @@ OURS = f"{names.MANAGED_BY}={names.MANAGER}"
 
 def _slim(body: Json) -> Json:
     """Other managers' fields are a third of an object. They matter only on a workload to steer."""
-    is_ours = body["metadata"].get("labels", {}).get(names.MANAGED_BY) == names.MANAGER
+    is_ours = live.has_our_label(body)
     entries = body["metadata"].get("managedFields", [])
     applied = [
         each for each in entries if each["operation"] == "Apply" or each["manager"] == names.MANAGER

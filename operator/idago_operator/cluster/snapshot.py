@@ -183,9 +183,7 @@ def _workloads(
         at for key, body in services.items() for at in stored.all_references(body, key.namespace)
     }
     theirs = {at: body for at, body in listed.items() if at in named or live.is_steered(body)}
-    ours = {
-        at: b for at, b in listed.items() if live.labels(b).get(names.MANAGED_BY) == names.MANAGER
-    }
+    ours = {at: body for at, body in listed.items() if live.has_our_label(body)}
     return theirs | dict(given), ours
 
 

@@ -58,6 +58,12 @@ def span(seconds: float) -> str:
     return f"{round(seconds / length, 1):g}{unit}"
 
 
+def of_series(series: Series, grid: Grid) -> Curve:
+    curve = np.full(grid.size, np.nan)
+    curve[series.steps] = series.values
+    return curve
+
+
 def of_pods(pods: Iterable[Series], grid: Grid, *, names_return: bool = False) -> Curve:
     """Their sum. While one of them runs and has no data, the sum is not known.
 

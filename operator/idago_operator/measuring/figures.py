@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from idago_operator.api.ids import Key
 from idago_operator.api.measured import Figure
 from idago_operator.api.service import Function
@@ -69,7 +67,7 @@ def _of_function(history: History, version: Version, function: Function) -> Iter
 
 
 def _of_resource(history: History, function: Function, resource: str) -> Reading:
-    if not (function.template or function.workload_ref):
+    if not function.has_pods:
         return Reading(0, "it has no pods")
     if function.members_per_pod:
         return Reading(0, "its members decide its pods, so it has no demand")
@@ -102,8 +100,7 @@ def measure_links(source: Source, end: float, topology: TopologySpec) -> Measure
         for series in source.ask(source.queries.round_trips, grid, span, sites=pattern):
             ends = frozenset(series.labels.get(label, "") for label in ("from", "to"))
             if ends in joined:
-                trips.setdefault(ends, []).append(curve := np.full(grid.size, np.nan))
-                curve[series.steps] = series.values
+                trips.setdefault(ends, []).append(curves.of_series(series, grid))
     figures = []
     for link in topology.links:
         found = trips.get(frozenset((link.source, link.target)), [])

@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 
-import numpy as np
-
 from idago_operator.api.ids import Key
 from idago_operator.api.topology import TopologySpec
 from idago_operator.measuring import curves
@@ -94,7 +92,6 @@ class History:
         """Bytes a second, by the names of the sending and the receiving workload."""
         found = {}
         for series in self._series("flows"):
-            curve = np.full(self.grid.size, np.nan)
-            curve[series.steps] = series.values
+            curve = curves.of_series(series, self.grid)
             found[series.labels.get("from", ""), series.labels.get("to", "")] = curve
         return found

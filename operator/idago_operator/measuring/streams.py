@@ -120,5 +120,4 @@ class Traffic:
         return can and self._spec.delivery != "Unicast"
 
     def _has_pods(self, name: str) -> bool:
-        function = self._spec.function[name]
-        return bool(function.template or function.workload_ref)
+        return self._spec.function[name].has_pods

@@ -106,7 +106,7 @@ def _relay(
         or is_direct(version, stream)
     ):
         return None
-    if stream.request is not None or stream.ports:
+    if not stream.can_be_relayed:
         return None
     shape = lender.shape
     refused = refused_pools(shape, plan_input) | lender.avoided_pools

@@ -9,6 +9,7 @@ from idago_operator.api.plan import ServicePlan
 from idago_operator.api.topology import TopologySpec
 from idago_operator.planning.loads import Loads, add, fits, plus, pod_groups
 from idago_operator.planning.request import PoolState
+from idago_operator.planning.shapes import HOSTNAME
 
 TIGHT = 0.7
 """A pool of Nodes that is fuller than this may have no Node left for a large pod."""
@@ -42,13 +43,13 @@ def drawn_together(pod_spec: Json) -> Json:
     if affinity.get("podAntiAffinity") or pod_spec.get("topologySpreadConstraints"):
         return pod_spec
     ours = {"matchExpressions": [{"key": names.INSTANCE, "operator": "Exists"}]}
-    term = {"labelSelector": ours, "namespaceSelector": {}, "topologyKey": "kubernetes.io/hostname"}
+    term = {"labelSelector": ours, "namespaceSelector": {}, "topologyKey": HOSTNAME}
     own = affinity.get("podAffinity", {})
     preferred = [*own.get(PREFERRED, []), {"weight": 100, "podAffinityTerm": term}]
     # Any constraint takes the place of the scheduler's default ones, and this one matches no pod.
     no_spreading = {
         "maxSkew": 1,
-        "topologyKey": "kubernetes.io/hostname",
+        "topologyKey": HOSTNAME,
         "whenUnsatisfiable": "ScheduleAnyway",
     }
     return pod_spec | {

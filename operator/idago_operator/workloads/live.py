@@ -25,9 +25,13 @@ def annotation(body: Json, name: str) -> str | None:
     return value
 
 
+def has_our_label(body: Json) -> bool:
+    return labels(body).get(names.MANAGED_BY) == names.MANAGER
+
+
 def is_idagos(body: Json) -> bool:
     """idago wrote it. Other controllers copy its labels to what they own."""
-    mine = labels(body).get(names.MANAGED_BY) == names.MANAGER and names.SERVICE in labels(body)
+    mine = has_our_label(body) and names.SERVICE in labels(body)
     owners = body["metadata"].get("ownerReferences", [])
     foreign = any(owner["apiVersion"] != API_VERSION for owner in owners if owner.get("controller"))
     return mine and not foreign and annotation(body, names.DIGEST) is not None

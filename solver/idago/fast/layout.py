@@ -172,8 +172,9 @@ def list_claims(copies: Sequence[Copy]) -> list[tuple[Copy, Claim]]:
 
 def _with_pods(arrays: NetworkArrays, claim: Claim, _: object) -> Floats:
     amounts = claim.amounts.copy()
-    for packing in arrays.packings if claim.pods else ():
-        amounts[packing.resource] = claim.pods[1][packing.slot] if claim.pods else 0
+    if claim.pods:
+        for packing in arrays.packings:
+            amounts[packing.resource] = claim.pods[1][packing.slot]
     return amounts
 
 
@@ -191,13 +192,14 @@ def lay_out_trees(problem: Problem) -> Trees:
         for copy in copies
     ]
     keys: dict[Hashable, int] = {}
+    listed = list_claims(copies)
     claims = [
         (
             copy.index,
             keys.setdefault(claim.key, len(keys)),
             amounts.row(claim.amounts, make=partial(_with_pods, arrays, claim)),
         )
-        for copy, claim in list_claims(copies)
+        for copy, claim in listed
     ]
     claim_copy, claim_key, claim_row = (ints(column) for column in zip(*claims, strict=True))
     first_claim = ints(np.cumsum([0, *(1 + len(copy.claims) for copy in copies)]))
@@ -212,7 +214,7 @@ def lay_out_trees(problem: Problem) -> Trees:
         and claim.key == (copy.service.name, copy.function.name)
         and claim.pods
         else -1
-        for copy, claim in list_claims(copies)
+        for copy, claim in listed
     ]
     end = np.arange(1, len(copies) + 1, dtype=np.int64)
     for copy in reversed(copies):

@@ -10,7 +10,7 @@ import numpy as np
 
 from idago.forest.embedding import Assignment, Embedding
 from idago.forest.trees import Claim, Copy, producers_first
-from idago.forest.windows import Reach, Window
+from idago.forest.windows import NO_LIMIT, Reach, Window
 from idago.kernels.arrays import Floats
 from idago.model.network import COMPUTE, PodId
 from idago.model.service import Crew
@@ -66,7 +66,9 @@ class Wiring:
             return self._common.problem.windows[copy.index]
         # An echo's inputs were not unfolded, so no copy has their deadlines.
         ready, earliest = self._times[copy.index]
-        return Window(earliest, np.where(np.isfinite(earliest), 1e30, -np.inf), np.isfinite(ready))
+        return Window(
+            earliest, np.where(np.isfinite(earliest), NO_LIMIT, -np.inf), np.isfinite(ready)
+        )
 
     def _latest_time(self) -> float:
         """No instance need be ready after this. It is 0 if time does not matter."""
