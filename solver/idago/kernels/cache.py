@@ -7,8 +7,8 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from idago.checking.packing import FIT
 from idago.checking.rules import TOLERANCE
-from idago.kernels.arrays import SLACK
 
 SHIPPED = Path(__file__).parent / "compiled"
 """Filled as the package is built."""
@@ -28,8 +28,8 @@ def kernel_folders() -> tuple[Path, Path]:
     package = Path(__file__).parent.parent
     files = (file for layer in ("kernels", "fast") for file in (package / layer).rglob("*.py"))
     sources = b"".join(file.read_bytes() for file in sorted(files))
-    # The constants are compiled in.
-    sources += repr((SLACK, TOLERANCE, version("numba"), sys.version_info[:2])).encode()
+    # These constants are compiled in, and stand outside those files.
+    sources += repr((FIT, TOLERANCE, version("numba"), sys.version_info[:2])).encode()
     name = f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}"
     caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     base = os.environ.get("IDAGO_CACHE_DIR") or f"{caches}/idago"

@@ -10,6 +10,7 @@ import pytest
 
 from idago.forest import windows
 from idago.kernels import paths
+from idago.kernels.cache import kernel_folders
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -53,3 +54,10 @@ def test_kernels_are_kept_and_found_wherever_they_are_moved_to(tmp_path):
     )
     (tmp_path / "file").touch()
     assert compilations(tmp_path / "file" / "below") == 1
+
+
+@pytest.mark.parametrize("constant", ["FIT", "TOLERANCE"])
+def test_kernels_are_not_reused_once_a_constant_in_them_has_changed(monkeypatch, constant):
+    before = kernel_folders()
+    monkeypatch.setattr(f"idago.kernels.cache.{constant}", 0.5)
+    assert set(kernel_folders.__wrapped__()).isdisjoint(before)
