@@ -46,8 +46,9 @@ def service_doubts(spec: ServiceSpec, steered: Mapping[str, Json]) -> Iterator[F
                 )
                 fault = "it uses none of its inputs' variables, so the planned traffic may not flow"
                 yield Fault((*at, "template"), f"{fault}; {cure}")
+    points = single_points(spec)
     for index, function in enumerate(spec.functions):
-        if function.name in single_points(spec):
+        if function.name in points:
             fault = f"{function.name} is pinned in a pool, so it is a single point of failure"
             yield Fault(("spec", "functions", index), fault)
     for index, stream in enumerate(spec.streams):

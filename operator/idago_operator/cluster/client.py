@@ -12,6 +12,7 @@ from kubernetes import client
 from idago_operator.api import names
 from idago_operator.api.base import Json
 from idago_operator.api.ids import ObjectId
+from idago_operator.api.quoting import json_for_yaml
 from idago_operator.cluster.access import find_access
 from idago_operator.cluster.kinds import KINDS, path_of
 from idago_operator.errors import ApiError
@@ -20,10 +21,6 @@ SLOW = 5.0
 """A call that fails after so many seconds is not tried again at once."""
 LONGEST_PAUSE = 30.0
 WATCH_SECONDS = 300
-_YAML_ESCAPES = {
-    code: f"\\u{code:04x}" for code in (*range(0x7F, 0xA0), 0x2028, 0x2029, 0xFFFE, 0xFFFF)
-}
-"""JSON lets these stand in a string, and YAML does not."""
 _JSON = "application/json"
 _METADATA = f"{_JSON};as=PartialObjectMetadataList;g=meta.k8s.io;v=v1,{_JSON}"
 _FAILURES = urllib3.exceptions.HTTPError, client.ApiException, OSError
@@ -105,7 +102,7 @@ class Client:
 
     def apply(self, body: Json) -> Json:
         # The client's own encoding escapes emoji in a way that the server's YAML parser refuses.
-        text = json.dumps(body, ensure_ascii=False).translate(_YAML_ESCAPES).encode()
+        text = json_for_yaml(body).encode()
         query = {"fieldManager": names.MANAGER, "force": "true"}
         return self._call(
             "PATCH", path_of(*ObjectId.of(body)), query, text, "application/apply-patch+yaml"

@@ -1,6 +1,5 @@
 """Change values in a user's file, and leave every other character of it as it is."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from idago_operator.api.base import Json
+from idago_operator.api.quoting import json_for_yaml
 from idago_operator.files.documents import Document, read_documents
 from idago_operator.files.text import decode, parts
 
@@ -159,5 +159,4 @@ def _shown(value: Any, quoted: bool) -> str:
     is_plain = isinstance(value, str) and _PLAIN.fullmatch(value) and _values(value) == [value]
     if is_plain and not quoted:
         return str(value)
-    text = json.dumps(value, ensure_ascii=False)
-    return re.sub("[\x7f-\x9f\u2028\u2029\ufffe\uffff]", lambda m: f"\\u{ord(m[0]):04x}", text)
+    return json_for_yaml(value)

@@ -128,7 +128,7 @@ def _latencies(bill: Bill) -> dict[str, list[Latency]]:
     return latencies
 
 
-def _load(amounts: Mapping[str, float]) -> dict[str, float]:
+def tidy_load(amounts: Mapping[str, float]) -> dict[str, float]:
     return {resource: tidy(amount) for resource, amount in sorted(amounts.items())}
 
 
@@ -147,7 +147,7 @@ class _Recorder:
         sizes: dict[str, Any] = {}
         if instance.pool is not None:
             pool = self._bill.network.pool[PoolId(instance.site, instance.pool)]
-            sizes["load"] = _load(instance_load(function, pool))
+            sizes["load"] = tidy_load(instance_load(function, pool))
             if function.pod is not None:
                 reserves = {"replicas": pool.burst_reserve, "min_replicas": 0, "max_replicas": 1}
                 sizes |= {field: replicas(function, share) for field, share in reserves.items()}
@@ -190,7 +190,8 @@ class _Recorder:
     def _add_relay(self, stream: idago.Stream, at: PoolId, feed: Input) -> str:
         assert stream.relay
         lender = self._lenders[stream.information]
-        name, known = lender.name_in(at), self._relays.get(lender.name_in(at))
+        name = lender.name_in(at)
+        known = self._relays.get(name)
         # It pulls the stream at the highest rate that any of its readers takes.
         if (
             not known
@@ -200,7 +201,7 @@ class _Recorder:
                 name=name,
                 site=at.site,
                 pool=at.name,
-                load=_load(pods_load(stream.relay.pod, 1, self._bill.network.pool[at])),
+                load=tidy_load(pods_load(stream.relay.pod, 1, self._bill.network.pool[at])),
                 service=lender.key.name,
                 target=names.written(lender.stream.target),
                 input=self._as_the_lenders(lender, name, feed),

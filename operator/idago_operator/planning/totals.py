@@ -11,7 +11,7 @@ from idago.problem.progress import gap
 from idago_operator.api import names
 from idago_operator.api.plan import LinkUsage, PackingRow, PoolUsage, Totals, Unsteered
 from idago_operator.planning.admission import Admission
-from idago_operator.planning.records import Bill, costs, finite, tidy
+from idago_operator.planning.records import Bill, costs, finite, tidy, tidy_load
 
 MOST_EXAMPLES = 20
 
@@ -25,7 +25,7 @@ def to_totals(bill: Bill) -> Totals:
             "cost": round(used.cost, 6),
         }
         if isinstance(owner := used.owner, idago.Pool):
-            load = {resource: tidy(amount) for resource, amount in sorted(used.load.items())}
+            load = tidy_load(used.load)
             pools.append(PoolUsage(site=owner.site, pool=owner.name, load=load, **shared))
         else:
             rate = tidy(used.load[BANDWIDTH])
