@@ -1,6 +1,5 @@
 """idago init service: a first ServiceDAG from plain workloads and their Services."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -9,6 +8,7 @@ import networkx as nx
 
 from idago_operator.api import names, pods
 from idago_operator.api.base import API_VERSION, Json, without_nulls
+from idago_operator.api.quoting import json_for_yaml
 from idago_operator.api.service import WORKLOAD_KINDS
 from idago_operator.cli.text import MARK
 from idago_operator.errors import BadInputError
@@ -143,16 +143,16 @@ def _lines(
     yield f"# Complete every line marked {MARK}."
     yield "# The workloads keep their replicas, unless you give a demand."
     yield "# Addresses in ConfigMaps, Secrets and code were not read: add the missing calls."
-    yield f"apiVersion: {API_VERSION}\nkind: ServiceDAG\nmetadata: {json.dumps(metadata)}"
+    yield f"apiVersion: {API_VERSION}\nkind: ServiceDAG\nmetadata: {json_for_yaml(metadata)}"
     yield "spec:\n  functions:"
-    yield f"    - {json.dumps({'name': users, 'site': site or 'fill-in'})}  # {MARK}: their site"
+    yield f"    - {json_for_yaml({'name': users, 'site': site or 'fill-in'})}  # {MARK}: their site"
     for function, body in workloads.items():
         fields = {
             "name": function,
             "workloadRef": {"kind": body["kind"], "name": body["metadata"]["name"]},
             "latency": "1ms",
         }
-        yield f"    - {json.dumps(fields)}  # {MARK}: latency"
+        yield f"    - {json_for_yaml(fields)}  # {MARK}: latency"
     yield "  streams:  # Each goes from the one that is called to its caller."
     rates = {"bandwidth": "1Mbps", "request": "100kbps"}
     for call in kept:
@@ -164,9 +164,9 @@ def _lines(
             "env": call.variable,
             "envFormat": call.form,
         }
-        yield f"    - {json.dumps({k: v for k, v in given.items() if v})}  # {MARK}: both rates"
+        yield f"    - {json_for_yaml({k: v for k, v in given.items() if v})}  # {MARK}: both rates"
     for function in (function for function in workloads if not graph.in_degree(function)):
         fields = {"from": function, "to": users, **rates, "maxLatency": "1s"}
-        yield f"    - {json.dumps(fields)}  # {MARK}: nothing calls it; rates and limit"
+        yield f"    - {json_for_yaml(fields)}  # {MARK}: nothing calls it; rates and limit"
     for call in circular:
         yield f"    # {MARK}: {call.caller} also calls {call.called}, which would close a cycle."

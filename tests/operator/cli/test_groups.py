@@ -186,6 +186,13 @@ def test_init_service_finds_the_calls_and_its_draft_plans():
     assert [each["replicas"] for each in service["instances"] if each["pool"]] == [3, 3, 3]
 
 
+def test_a_draft_keeps_the_text_around_an_address():
+    web, *others = plain_app()
+    web["spec"]["template"]["spec"]["containers"][0]["env"][0]["value"] += "/\U0001f6d2"
+    draft = on([web, *others], "init", "service", "--site=a").out
+    assert yaml.safe_load(draft)["spec"]["streams"][0]["envFormat"].endswith("/v1/\U0001f6d2")
+
+
 @pytest.mark.parametrize(
     "file",
     [
