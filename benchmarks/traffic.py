@@ -1,8 +1,8 @@
 """A relay on loopback that counts the bytes which the API server sends."""
 
 import socket
-from contextlib import suppress
 
+from hack.loopback import pump
 from hack.processes import in_background
 
 
@@ -21,7 +21,8 @@ class CountingRelay:
             in_background(self._pump, far, near, True)
 
     def _pump(self, source, target, counts):
-        with suppress(OSError), target:
-            while data := source.recv(65536):
-                self.received += counts * len(data)
-                target.sendall(data)
+        def count(size):
+            self.received += counts * size
+
+        with target:
+            pump(source, target, count)

@@ -13,6 +13,8 @@ UNSCOPED = {
     "PersistentVolume": "persistentvolumes",
     "MutatingWebhookConfiguration": "mutatingwebhookconfigurations",
 }
+AT_ONCE = {"behavior": {"scaleDown": {"stabilizationWindowSeconds": 0}}}
+"""For an autoscaler that scales down with no wait."""
 QUICK = {"nodeGracePeriod": "2s", "unschedulableTimeout": "2s", "provisioningTimeout": "2s"}
 
 

@@ -11,6 +11,7 @@ import socket
 from collections import Counter
 from contextlib import suppress
 
+from hack.loopback import pump
 from hack.processes import Process, in_background
 from tests.support.world import label
 
@@ -120,10 +121,10 @@ class LocalPods:
                 self._pump(server, client, (label(pod, "site"), label(service, "site")))
 
     def _pump(self, source, sink, between):
-        with suppress(OSError):
-            while data := source.recv(65536):
-                sink.sendall(data)
-                if between:
-                    self.traffic[between] += len(data)
+        def count(size):
+            if between:
+                self.traffic[between] += size
+
+        pump(source, sink, count)
         with suppress(OSError):
             sink.shutdown(socket.SHUT_RDWR)

@@ -1,12 +1,12 @@
 """Just enough of metrics.k8s.io for the real HPA controller."""
 
 import json
-import ssl
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from urllib.parse import parse_qsl, urlsplit
 
 from hack.kubelet import now
-from hack.processes import in_background, until
+from hack.loopback import http_server
+from hack.processes import until
 from tests.support.builders import resource
 
 NAME, GROUP = "v1beta1.metrics.k8s.io", "metrics.k8s.io/v1beta1"
@@ -43,13 +43,7 @@ class MetricsApi:
                 self.end_headers()
                 self.wfile.write(json.dumps(answer).encode())
 
-            def log_message(self, *_):
-                pass
-
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(plane.certificate, plane.key)
-        self._server.socket = context.wrap_socket(self._server.socket, server_side=True)
+        self._server = http_server(Handler, (plane.certificate, plane.key))
 
     def _answer(self, url):
         if url.path == f"/apis/{GROUP}":
@@ -61,7 +55,7 @@ class MetricsApi:
         return {"kind": "PodMetricsList", "apiVersion": GROUP, "metadata": {}, "items": items}
 
     def __enter__(self):
-        in_background(self._server.serve_forever)
+        port = self._server.__enter__()
         client, where = self._client, {"name": "metrics", "namespace": "default"}
         outside = {"type": "ExternalName", "externalName": "localhost"}
         client.apply(resource("v1", "Service", spec=outside, **where))
@@ -71,13 +65,12 @@ class MetricsApi:
             "groupPriorityMinimum": 100,
             "versionPriority": 100,
             "insecureSkipTLSVerify": True,
-            "service": where | {"port": self._server.server_port},
+            "service": where | {"port": port},
         }
         client.apply(resource("apiregistration.k8s.io/v1", "APIService", NAME, spec))
         until(lambda: "Passed" in str(client.get("apiservices", None, NAME)), "the metrics API")
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, *error):
         self._client.delete("apiservices", None, NAME)
-        self._server.shutdown()
-        self._server.server_close()
+        self._server.__exit__(*error)

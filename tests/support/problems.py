@@ -1,6 +1,15 @@
-"""Small problems for the optimiser, which can be checked by hand."""
+"""Small problems for the optimiser, which can be checked by hand, and the engines for them."""
 
+import pytest
+
+import idago
 from idago import Function, Service, Stream
+
+ENGINES = pytest.mark.parametrize("algorithm", ["exact", "fast"])
+
+
+def solve(network, services, algorithm, **more):
+    return idago.solve(network, services, algorithm=algorithm, iterations=150, **more)
 
 
 def chain(name, cpu=1, priority=0, limit=None, rate=1, **work):

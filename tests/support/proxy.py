@@ -3,11 +3,11 @@
 import json
 import threading
 from contextlib import suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 
 import urllib3
 
-from hack.processes import in_background
+from hack.loopback import http_server
 
 
 class Proxy:
@@ -53,18 +53,12 @@ class Proxy:
 
             do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = relay  # noqa: N815
 
-            def log_message(self, *_):
-                pass
-
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self._server.block_on_close = False
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        self._server = http_server(Handler)
 
     def __enter__(self):
-        in_background(self._server.serve_forever)
+        self.url = f"http://127.0.0.1:{self._server.__enter__()}"
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, *error):
         self.flowing.set()
-        self._server.shutdown()
-        self._server.server_close()
+        self._server.__exit__(*error)

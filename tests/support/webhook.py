@@ -2,11 +2,11 @@
 
 import base64
 import json
-import ssl
 import threading
 from contextlib import contextmanager, suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 
+from hack.loopback import http_server
 from hack.processes import in_background, until
 from tests.support.builders import resource
 
@@ -36,31 +36,18 @@ def webhook(world, namespace, resources, patch=None):
                     json.dumps(review | {"request": None, "response": response}).encode()
                 )
 
-        def log_message(self, *_):
-            pass
-
-    server, context = (
-        ThreadingHTTPServer(("127.0.0.1", 0), Handler),
-        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER),
-    )
-    context.load_cert_chain(world.plane.certificate, world.plane.key)
-    server.socket, server.block_on_close = (
-        context.wrap_socket(server.socket, server_side=True),
-        False,
-    )
-    in_background(server.serve_forever)
-    world.apply(_configuration(world, server.server_port, namespace, resources))
-    probe = resource("v1", "ConfigMap", "probe", namespace=namespace)
-    until(
-        lambda: in_background(_try, world, probe) or called.is_set(), "the webhook to be in force"
-    )
-    try:
-        yield
-    finally:
-        closed.set()
-        world.client.delete("mutatingwebhookconfigurations")
-        server.shutdown()
-        server.server_close()
+    with http_server(Handler, (world.plane.certificate, world.plane.key)) as port:
+        world.apply(_configuration(world, port, namespace, resources))
+        probe = resource("v1", "ConfigMap", "probe", namespace=namespace)
+        until(
+            lambda: in_background(_try, world, probe) or called.is_set(),
+            "the webhook to be in force",
+        )
+        try:
+            yield
+        finally:
+            closed.set()
+            world.client.delete("mutatingwebhookconfigurations")
 
 
 def _try(world, probe):

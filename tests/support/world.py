@@ -135,6 +135,9 @@ class World:
         listed = self.list("pods", service, function)
         return [pod for pod in listed if "deletionTimestamp" not in pod["metadata"]]
 
+    def pod_uids(self, service=None):
+        return {pod["metadata"]["uid"] for pod in self.pods(service)}
+
     def images(self):
         return [pod["spec"]["containers"][0]["image"] for pod in self.list("pods")]
 

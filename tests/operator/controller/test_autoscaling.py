@@ -1,8 +1,6 @@
 from hack.processes import until
-from tests.support.builders import chain, pool, template, topology
+from tests.support.builders import AT_ONCE, chain, pool, template, topology
 from tests.support.metrics_api import MetricsApi
-
-AT_ONCE = {"behavior": {"scaleDown": {"stabilizationWindowSeconds": 0}}}
 
 
 def replicas(world):

@@ -16,16 +16,12 @@ def example(name):
     return yaml.safe_load_all((ROOT / f"examples/{name}/{name}.yaml").read_text())
 
 
-def uids(world):
-    return {pod["metadata"]["uid"] for pod in world.pods()}
-
-
 def test_a_shop_that_gains_the_label_is_picked_up_with_no_restart(world, tmp_path):
     network, service = example("shops")
     world.set_up(network)
     world.apply(service)
     world.ready("footfall")
-    before = uids(world)
+    before = world.pod_uids()
     with LocalPods(world, tmp_path) as pods:
 
         def readers_of(shop):
@@ -38,7 +34,7 @@ def test_a_shop_that_gains_the_label_is_picked_up_with_no_restart(world, tmp_pat
         world.apply(network)
         until(lambda: readers_of("riverside") == 2)
         assert len(pods.outputs()) == 3
-    assert uids(world) == before
+    assert world.pod_uids() == before
     assert "7/7" in world.plane.kubectl("get", "servicedags", "-n", world.namespace)
 
 

@@ -7,10 +7,6 @@ from tests.support.builders import QUICK, chain, pool, resource, template, topol
 from tests.support.world import label
 
 
-def uids(world, service=None):
-    return {pod["metadata"]["uid"] for pod in world.pods(service)}
-
-
 def steering(kind="Deployment", **work):
     ref = {"kind": kind, "name": "theirs"}
     return chain(work={"template": None, "demand": None, "workloadRef": ref} | work)
@@ -22,12 +18,12 @@ def test_a_cordon_stops_no_pod_and_a_drain_only_what_it_must(world):
     world.apply(topology({"a": pool(cpu=None)}, replanning=QUICK))
     world.apply(chain("high", cpu=10, priority=9), chain("low", cpu=10))
     world.ready("high", "low")
-    before = uids(world)
+    before = world.pod_uids()
     world.cordon("one")
     until(lambda: world.topology_status()["nodes"][0]["nodes"] == 1)
     world.at_rest()
     world.ready("high", "low")
-    assert uids(world) == before
+    assert world.pod_uids() == before
     world.drain("one")
     until(lambda: world.running("high").total() == 10)
 
@@ -43,11 +39,11 @@ def test_a_singleton_is_not_stopped_for_a_place_that_may_not_hold_it(world, chea
     world.apply(topology({"a": None, "b": pool(2)}, replanning=QUICK))
     world.apply(chain(cpu=4, work={"template": template(4), "singleton": True}))
     world.arrives("b")
-    before = uids(world, "app")
+    before = world.pod_uids("app")
     world.apply(topology({"a": cheap, "b": pool(2)}, replanning=QUICK))
     world.condition("default", "Planned", resource="clustertopologies")
     world.at_rest()
-    assert uids(world, "app") == before
+    assert world.pod_uids("app") == before
 
 
 def test_two_services_do_not_swap_for_a_saving_if_one_must_stop_first(world):
@@ -62,11 +58,11 @@ def test_two_services_do_not_swap_for_a_saving_if_one_must_stop_first(world):
     world.ready("east", "west")
     world.apply(chain("east", 4, "a"), chain("west", 4, "b"))
     world.ready("east", "west")
-    before = uids(world)
+    before = world.pod_uids()
     world.apply(sites(1))
     until(lambda: world.topology_status()["cost"] == 48)
     world.at_rest()
-    assert uids(world) == before
+    assert world.pod_uids() == before
 
 
 def test_steering_with_no_demand_plans_for_the_count_that_its_owner_sets(world):
@@ -112,11 +108,11 @@ def test_under_a_tight_quota_a_saving_is_given_up_and_an_edit_handed_over(world)
     world.quota(4)
     world.apply(chain(cpu=3))
     world.arrives("a")
-    before = uids(world)
+    before = world.pod_uids()
     world.reprice(2, 1)
     until(lambda: world.status().get("avoided"))
     world.arrives("a")
-    assert uids(world) == before
+    assert world.pod_uids() == before
     world.apply(
         chain(cpu=3, work={"sites": ["b"], "template": template(image="example.com/work:2")})
     )

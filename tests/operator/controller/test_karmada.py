@@ -12,11 +12,10 @@ from hack.federation import federation
 from hack.kubelet import add_node
 from hack.paths import EXAMPLES
 from hack.processes import until
-from tests.support.builders import ZONE, in_namespace, resource
+from tests.support.builders import AT_ONCE, ZONE, in_namespace, resource
 from tests.support.clusters import Clusters, example, log_in_as_the_docs_say, lost_slice, manifest
 from tests.support.metrics_api import MetricsApi
 
-AT_ONCE = {"behavior": {"scaleDown": {"stabilizationWindowSeconds": 0}}}
 _numbers = itertools.count()
 
 

@@ -8,10 +8,9 @@ import pytest
 
 from hack import programs
 from hack.processes import Process, free_ports, until
-from tests.support.builders import chain, pool, resource, template, topology, workload
+from tests.support.builders import AT_ONCE, chain, pool, resource, template, topology, workload
 from tests.support.metrics_api import MetricsApi
 
-AT_ONCE = {"behavior": {"scaleDown": {"stabilizationWindowSeconds": 0}}}
 BY_CPU = {"type": "cpu", "metricType": "Utilization", "metadata": {"value": "80"}}
 HPAS = "horizontalpodautoscalers"
 
@@ -81,7 +80,7 @@ def test_keda_scales_within_the_planned_range_and_switching_causes_no_dip(world,
         assert len(made["metadata"]["name"]) <= 54
         until(lambda: replicas(world) == 6, "KEDA to scale up")
         world.ready(name)
-        pods = {pod["metadata"]["uid"] for pod in world.pods()}
+        pods = world.pod_uids()
 
         def owners():
             return [hpa["metadata"]["ownerReferences"][0]["kind"] for hpa in world.list(HPAS)]
@@ -91,7 +90,7 @@ def test_keda_scales_within_the_planned_range_and_switching_causes_no_dip(world,
             until(lambda owner=owner: owners() == [owner], f"an HPA of a {owner}'s")
             world.ready(name)
             world.at_rest()
-            assert {pod["metadata"]["uid"] for pod in world.pods()} == pods
+            assert world.pod_uids() == pods
 
         metrics.cores = 0.1
         until(lambda: replicas(world) == 2, "KEDA to scale down")

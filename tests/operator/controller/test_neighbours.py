@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 import yaml
 
 from hack.control_plane import INSTALL
+from hack.loopback import pump
 from hack.operator import Operator
 from hack.processes import in_background, until
 from tests.support.builders import chain, pool, template, topology, workload
@@ -117,11 +118,6 @@ def test_retry_after_is_obeyed(world):
 def test_watches_take_the_kubeconfigs_proxy_and_server_name(world):
     """The server's address is one on loopback where nothing listens, and no certificate names."""
     server, listener = urlsplit(world.client.url), socket.create_server(("127.0.0.1", 0))
-
-    def pump(source, sink):
-        with suppress(OSError):
-            while data := source.recv(65536):
-                sink.sendall(data)
 
     def tunnel(client):
         with (

@@ -3,15 +3,15 @@
 import base64
 import json
 import re
-import ssl
 import threading
 from contextlib import contextmanager, suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 
 import pytest
 
 from hack.certificate import make_certificate
-from hack.processes import free_ports, in_background
+from hack.loopback import http_server
+from hack.processes import free_ports
 from idago_operator.measuring.queries import filled, literally
 from tests.support.builders import TWO, chain
 from tests.support.command import on
@@ -37,19 +37,9 @@ def serving(answer=lambda request: (200, json.dumps(EMPTY)), tls=None):
                 while body is None and not over.wait(0.05):
                     self.wfile.write(b" ")
 
-        def log_message(self, *_):
-            pass
-
-    server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-    if tls:
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(*tls)
-        server.socket = context.wrap_socket(server.socket, server_side=True)
-    in_background(server.serve_forever, 0.02)
-    yield f"http{'s' * bool(tls)}://127.0.0.1:{server.server_port}", seen
-    over.set()
-    server.shutdown()
-    server.server_close()
+    with http_server(Handler, tls) as port:
+        yield f"http{'s' * bool(tls)}://127.0.0.1:{port}", seen
+        over.set()
 
 
 def measure(url, *flags):

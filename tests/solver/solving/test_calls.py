@@ -6,16 +6,12 @@ import pytest
 import idago
 from benchmarks.problems import EXPECTED, cpu_pool, read, wire
 from idago import Crew, Function, Network, Service, Stream
+from tests.support.problems import ENGINES, solve
 from tests.support.random_problems import calling_problem
 
-ENGINES = pytest.mark.parametrize("algorithm", ["exact", "fast"])
 NETWORK = Network(
     ["a", "b"], [cpu_pool("a", 9, 2), cpu_pool("b", 9, 1)], wire("a", "b", 50, 0.01, 5)
 )
-
-
-def solve(network, services, algorithm, **more):
-    return idago.solve(network, services, algorithm=algorithm, iterations=150, **more)
 
 
 # The store costs 2 at its reader's site, and 1 and its traffic 5 ms away.

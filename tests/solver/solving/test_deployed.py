@@ -28,15 +28,10 @@ from idago import (
 )
 from idago.baselines import solve_baseline
 from idago.forest.network_arrays import NetworkArrays
-from tests.support.problems import chain, where
+from tests.support.problems import ENGINES, chain, solve, where
 from tests.support.random_problems import deployed_problem, random_problem
 
 RELAY = Relay({"cpu": 1})
-ENGINES = pytest.mark.parametrize("algorithm", ["exact", "fast"])
-
-
-def solve(network, services, algorithm, **more):
-    return idago.solve(network, services, algorithm=algorithm, iterations=150, **more)
 
 
 def cast(name="cast", viewers="ns", relay=RELAY, limit=None, **more):

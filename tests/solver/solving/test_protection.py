@@ -11,14 +11,8 @@ import idago
 from benchmarks.problems import EXPECTED, cpu_pool, read, wire
 from idago import Function, Input, Instance, Network, Previous, Relay, Service, Stream
 from idago.baselines import solve_baseline
-from tests.support.problems import where
+from tests.support.problems import ENGINES, solve, where
 from tests.support.random_problems import calling_problem, protected_problem, random_problem
-
-ENGINES = pytest.mark.parametrize("algorithm", ["exact", "fast"])
-
-
-def solve(network, services, algorithm, **more):
-    return idago.solve(network, services, algorithm=algorithm, iterations=150, **more)
 
 
 def star(prices=(1, 2, 3), latencies=(1, 1, 1), capacity=1000, price=0.01):
