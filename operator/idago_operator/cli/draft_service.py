@@ -102,10 +102,8 @@ def _call(
     served = next(
         (p for p in listed if str(p.get("port")) == (match["port"] or str(p.get("port")))), {}
     )
-    target, ports = (
-        served.get("targetPort", served.get("port")),
-        pods.ports(workload["spec"]["template"]["spec"]),
-    )
+    target = served.get("targetPort", served.get("port"))
+    ports = pods.ports(workload["spec"]["template"]["spec"])
     port = next(
         (p.get("name") for p in ports[1:] if target in (p["containerPort"], p.get("name"))), None
     )

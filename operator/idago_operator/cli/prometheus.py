@@ -71,10 +71,8 @@ def login(
     headers: list[str] | None,
     headers_file: Path | None,
 ) -> Login:
-    token, password = (
-        token_file or os.environ.get(_TOKEN),
-        password_file or os.environ.get(_PASSWORD),
-    )
+    token = token_file or os.environ.get(_TOKEN)
+    password = password_file or os.environ.get(_PASSWORD)
     if token and user:
         raise BadInputError("give Prometheus either a token or a user, and not both")
     if password_file and not user:

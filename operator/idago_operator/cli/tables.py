@@ -160,10 +160,8 @@ def _input_cells(
             same[name].append(way)
     for source, (wire, *others) in same.items():
         if others:
-            hops, relayed = (
-                max(len(w.path) - 1 for w in same[source]),
-                sum(bool(w.relay) for w in same[source]),
-            )
+            hops = max(len(w.path) - 1 for w in same[source])
+            relayed = sum(bool(w.relay) for w in same[source])
             route = f"{1 + len(others)} routes of up to {hops} hops" if hops else "local"
             yield [source, route + f", {relayed} relayed" * bool(relayed)]
         else:
@@ -173,10 +171,8 @@ def _input_cells(
 
 def _latency_rows(service: ServicePlan) -> Iterator[list[str]]:
     for at in service.latencies:
-        name, limit = (
-            f"{at.source} > {at.target}",
-            "-" if at.limit_ms is None else f"{at.limit_ms:g}ms",
-        )
+        name = f"{at.source} > {at.target}"
+        limit = "-" if at.limit_ms is None else f"{at.limit_ms:g}ms"
         yield [name + f" (at worst, {at.member})" * bool(at.member), f"{at.latency_ms:g}ms", limit]
         if at.transit_limit_ms is not None:
             yield [f"{name}, in transit", f"{at.transit_ms:g}ms", f"{at.transit_limit_ms:g}ms"]

@@ -73,12 +73,10 @@ class Writer:
     def __init__(
         self, calls: Calls, may_write: Callable[[], bool], on_late: Callable[[], None]
     ) -> None:
-        self._calls, self._may_write, self._on_late, self._lanes = (
-            calls,
-            may_write,
-            on_late,
-            Lanes(),
-        )
+        self._calls = calls
+        self._may_write = may_write
+        self._on_late = on_late
+        self._lanes = Lanes()
         self._threads: dict[str, threading.Thread] = {}
         self._refusals: dict[ObjectId, Refusal] = {}
         self._progress, self._waiting = 0.0, False

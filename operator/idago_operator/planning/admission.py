@@ -136,10 +136,8 @@ def _bystanders(candidates: Iterable[Candidate]) -> set[ObjectId]:
     named: set[ObjectId] = set()
     placed: set[ObjectId] = set()
     for candidate in candidates:
-        request, functions = (
-            candidate.request,
-            candidate.version.written.functions if candidate.version else (),
-        )
+        request = candidate.request
+        functions = candidate.version.written.functions if candidate.version else ()
         named.update(request.references)
         placed.update(f.workload_ref.id(request.key.namespace) for f in functions if f.workload_ref)
     return named - placed

@@ -153,10 +153,8 @@ class _Recorder:
                 sizes |= {field: replicas(function, share) for field, share in reserves.items()}
         inputs = []
         for wire in instance.inputs:
-            ends, through = (
-                (wire.function, function.name),
-                input_service(key, version, instance.id, wire.function),
-            )
+            ends = (wire.function, function.name)
+            through = input_service(key, version, instance.id, wire.function)
             address = input_address(version, version.spec.stream[ends], through, key.namespace)
             inputs.append(self._input(key, service.stream[ends], wire, address))
         return Instance(

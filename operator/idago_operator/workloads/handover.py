@@ -16,10 +16,8 @@ def make_way(rollout: Rollout, old: Mapping[ObjectId, Sequence[Key]], steps: Ste
         if target.instance:
             by_unit[target.owners[0], target.instance.unit].append(target)
     for at, owners in old.items():
-        found, pods = (
-            rollout.objects[at],
-            [pod for pod in rollout.pods.get(at, ()) if not pod.ending],
-        )
+        found = rollout.objects[at]
+        pods = [pod for pod in rollout.pods.get(at, ()) if not pod.ending]
         successors = by_unit[owners[0], live.function_of(found)]
         blocked = [
             t
@@ -28,12 +26,12 @@ def make_way(rollout: Rollout, old: Mapping[ObjectId, Sequence[Key]], steps: Ste
             if live.cluster_of(t.body) == live.cluster_of(found)  # Each has its own quota.
         ]
         # Pods that no Node takes serve nobody, and a ReplicaSet gives those up first.
-        keep, note = (
+        keep = (
             sum(pod.node is not None for pod in pods)
             if any(pod.unschedulable for pod in pods)
-            else live.replicas(found),
-            None,
+            else live.replicas(found)
         )
+        note = None
         if (
             blocked
             and _must_leave(rollout, at, blocked[0])
@@ -43,10 +41,8 @@ def make_way(rollout: Rollout, old: Mapping[ObjectId, Sequence[Key]], steps: Ste
                 pod for t in successors for pod in rollout.pods.get(t.id, ()) if not pod.ready
             ]
             if not starting and _has_settled(rollout, at, blocked[0]):
-                keep, note = (
-                    keep - 1,
-                    f"the quota has no room for old and new, so {at} gives up a pod",
-                )
+                keep = keep - 1
+                note = f"the quota has no room for old and new, so {at} gives up a pod"
         if 0 <= keep < live.replicas(found) and not live.is_ending(found):
             steps.writes.append(
                 Write(

@@ -156,10 +156,8 @@ class _Namespace:
                 instance.pool,
                 replicas if function.demand and not autoscaled else None,
             )
-        shape, may_idle = (
-            version.shapes[function.name],
-            foreign_hpa or bool(course and not function.demand),
-        )
+        shape = version.shapes[function.name]
+        may_idle = foreign_hpa or bool(course and not function.demand)
         target = Target(
             workload,
             [service.key],

@@ -107,10 +107,8 @@ class _Search:
             else budget
         )
         answer = program.cheapest(share, start=start.embedding, options=self._options)
-        best, bound = (
-            problem.better(start.embedding, self._read(program, answer)),
-            answer.lower_bound,
-        )
+        best = problem.better(start.embedding, self._read(program, answer))
+        bound = answer.lower_bound
         if best and problem.forest.shuts_plans_out:
             # Only the program without its ties and lanes gives a bound.
             free = _new_program(problem, names, tied=False)

@@ -35,10 +35,8 @@ def test_the_knapsack_agrees_with_trying_every_subset(seed):
     services = [Service(f"s{n}", ends, [Stream("in", "out", rate)]) for n, rate in enumerate(rates)]
     problem = prepare(idago.to_forest(network, services))
     graph, trees = lay_out_graph(problem.forest), lay_out_trees(problem)
-    charges, sacks = (
-        lay_out_charges(problem, graph, trees, list(problem.copies)),
-        knapsacks.new_knapsacks(graph),
-    )
+    charges = lay_out_charges(problem, graph, trees, list(problem.copies))
+    sacks = knapsacks.new_knapsacks(graph)
     charges.surcharge[:], sacks.rest[0], sacks.items[0] = surcharges, 1, len(rates)
     sacks.largest[0, : len(rates)] = rates
     sacks.key[0, : len(rates)] = np.flatnonzero(np.diff(charges.first))

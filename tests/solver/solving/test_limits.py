@@ -42,10 +42,8 @@ def solved(monkeypatch):
 @pytest.mark.parametrize(("room", "site"), [(21, "b"), (20, "a")])
 def test_one_more_service_is_planned_alone_and_the_bound_still_holds(solved, room, site):
     network = two_sites(room)
-    optimum, previous = (
-        idago.solve(network, SERVICES, algorithm="exact"),
-        after(network, SERVICES[:-1]),
-    )
+    optimum = idago.solve(network, SERVICES, algorithm="exact")
+    previous = after(network, SERVICES[:-1])
     solved.clear()
     result = idago.solve(network, SERVICES, algorithm="exact", previous=previous)
     assert set(solved) == {1} and where(result, "s20") == [site]

@@ -201,10 +201,8 @@ def learn_surcharges(
 def _enlist(
     graph: Graph, trees: Trees, charges: Charges, sacks: Knapsacks, key: int, at: int
 ) -> None:
-    resource, load = (
-        charges.resource[charges.first[key] + at],
-        charges.largest[charges.first[key] + at],
-    )
+    resource = charges.resource[charges.first[key] + at]
+    load = charges.largest[charges.first[key] + at]
     item = sacks.items[resource]
     steps = _total_steps(graph, sacks, resource) + max(1, _steps(graph, resource, load))
     # A load within the tolerance takes no block, so it cannot be made to pay for one.

@@ -82,11 +82,9 @@ def _price_relays(
     graph: Graph, trees: Trees, charges: Charges, prices: Prices, copy: int, scratch: Scratch
 ) -> int:
     """Find each site's cheapest."""
-    value, pods, delay = (
-        scratch.pod_value,
-        scratch.senders[POD],
-        trees.delays[trees.rows[copy, DELAY]],
-    )
+    value = scratch.pod_value
+    pods = scratch.senders[POD]
+    delay = trees.delays[trees.rows[copy, DELAY]]
     for slot in range(len(value)):
         wait = delay[graph.arcs + slot]
         value[slot] = prices.urgency[copy] * wait + prices.step_cost if wait < np.inf else FAR
@@ -104,10 +102,8 @@ def _charge_slots(
     graph: Graph, trees: Trees, charges: Charges, prices: Prices, claim: int, value: Array
 ) -> int:
     first, last = charges.first[trees.claim_key[claim]], charges.first[trees.claim_key[claim] + 1]
-    amounts, shares = (
-        trees.amounts[trees.claim_row[claim]],
-        charges.share[charges.first_share[claim] :],
-    )
+    amounts = trees.amounts[trees.claim_row[claim]]
+    shares = charges.share[charges.first_share[claim] :]
     resources, surcharges = charges.resource[first:last], charges.surcharge[first:last]
     for at in range(len(resources)):
         resource = resources[at]
@@ -129,10 +125,8 @@ def _charge_arcs(
     """List the arcs in the claim's window with their costs. Return the work."""
     copy = trees.claim_copy[claim]
     first, last = charges.first[trees.claim_key[claim]], charges.first[trees.claim_key[claim] + 1]
-    amounts, shares = (
-        trees.amounts[trees.claim_row[claim]],
-        charges.share[charges.first_share[claim] :],
-    )
+    amounts = trees.amounts[trees.claim_row[claim]]
+    shares = charges.share[charges.first_share[claim] :]
     resources, surcharges = charges.resource[first:last], charges.surcharge[first:last]
     delay, urgency = trees.delays[trees.rows[copy, DELAY]], prices.urgency[copy]
     tail, head = scratch.tail[row], scratch.head[row]
@@ -149,11 +143,9 @@ def _charge_arcs(
         whole = prices.unit[arc] * amounts[arc] if is_own else 0.0
         cost[count] = (price - whole) * shares[at] + urgency * delay[arc] + prices.step_cost
         if direct and shares[at] >= 0:
-            by_arc[arc, COST], by_arc[arc, WHOLE], by_arc[arc, SHARE] = (
-                cost[count],
-                whole,
-                shares[at],
-            )
+            by_arc[arc, COST] = cost[count]
+            by_arc[arc, WHOLE] = whole
+            by_arc[arc, SHARE] = shares[at]
         tail[count], head[count] = graph.tail[arc], graph.head[arc]
         position[count] = at
         count = np.uint32(count + (shares[at] >= 0))
@@ -193,11 +185,9 @@ def _trace_stream(
 ) -> int:
     """Record its route, and return the site where that begins."""
     found, direct = prices.found, trees.direct[copy]
-    site, claim, layer = (
-        graph.slot_site[found.slot[trees.parent[copy]]],
-        trees.first_claim[copy],
-        row,
-    )
+    site = graph.slot_site[found.slot[trees.parent[copy]]]
+    claim = trees.first_claim[copy]
+    layer = row
     sender, hops = scratch.came[row, site] if direct else -1, 0
     # A route too long to record leaves the bound true, and only slows its rise.
     while hops < found.route.shape[1]:

@@ -114,10 +114,8 @@ def _follow(
     origin = origin_like(graph, trees, ledger, shop, copy, row, other)
     cost, time = shop.value[row, origin], shop.ready[row, origin]
     left = time
-    mine, delay = (
-        trees.amounts[trees.claim_row[trees.feed[copy]]],
-        trees.delays[trees.rows[copy, DELAY]],
-    )
+    mine = trees.amounts[trees.claim_row[trees.feed[copy]]]
+    delay = trees.delays[trees.rows[copy, DELAY]]
     theirs = trees.amounts[trees.claim_row[trees.feed[other]]]
     unicast = trees.private[copy] and trees.private[other]
     splices = unicast and shop.style[SPLICES] and shop.rewirable[service]

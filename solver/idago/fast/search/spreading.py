@@ -26,12 +26,10 @@ def spread(
     goal: int,
 ) -> None:
     """Dijkstra, until the site `goal` if there is one. No label is made that would be late."""
-    label, keys, sites, direct = (
-        shop.label[row],
-        shop.heap_keys,
-        shop.heap_sites,
-        trees.direct[copy],
-    )
+    label = shop.label[row]
+    keys = shop.heap_keys
+    sites = shop.heap_sites
+    direct = trees.direct[copy]
     weights = urgency, discount(trees, ledger, shop, trees.feed[copy])
     claim, is_root = trees.first_claim[copy], trees.parent[copy] < 0
     # A unicast pull is its reader's alone, and the reader is not known yet.
