@@ -170,23 +170,29 @@ class World:
         self, name, kind, status="True", reason=None, namespace=None, resource="servicedags"
     ):
         """Wait until the condition is so for the current spec, and return its message."""
-
-        def found():
-            body = self.get(resource, name, namespace)
-            wanted = {"type": kind, "status": status} | ({"reason": reason} if reason else {})
-            wanted["observedGeneration"] = body["metadata"]["generation"]
-            conditions = body.get("status", {}).get("conditions", [])
-            return [each for each in conditions if wanted.items() <= each.items()]
-
-        def what():
-            return f"{kind}={status} in {self.get(resource, name, namespace).get('status')}"
-
-        return until(found, what)[0]["message"]
+        wanted = {"type": kind, "status": status} | ({"reason": reason} if reason else {})
+        return self._conditions(resource, name, namespace, wanted)[0]["message"]
 
     def ready(self, *names, namespace=None):
+        """Both at once, since the pods of a service that is no longer planned may be Ready."""
+        both = [{"type": kind, "status": "True"} for kind in ("Planned", "Ready")]
         for name in names or ["app"]:
-            self.condition(name, "Planned", namespace=namespace)
-            self.condition(name, "Ready", namespace=namespace)
+            self._conditions("servicedags", name, namespace, *both)
+
+    def _conditions(self, resource, name, namespace, *wanted):
+        def found():
+            body = self.get(resource, name, namespace)
+            current = [
+                each
+                for each in body.get("status", {}).get("conditions", [])
+                if each.get("observedGeneration") == body["metadata"]["generation"]
+            ]
+            matches = [c for each in wanted for c in current if each.items() <= c.items()]
+            return len(matches) == len(wanted) and matches
+
+        return until(
+            found, lambda: f"{wanted} in {self.get(resource, name, namespace).get('status')}"
+        )
 
     def arrives(self, site, service="app", function="work"):
         def is_only_there():

@@ -18,6 +18,8 @@ from idago_operator.workloads import live, steering
 from idago_operator.workloads.ownership import last_written
 from idago_operator.workloads.steered import is_outdated
 
+Planned = Instance | Relay
+
 
 def pools_to_avoid(
     topology: TopologySpec,
@@ -34,11 +36,13 @@ def pools_to_avoid(
     progress = _Progress(pools, snapshot, key, applied, owned) if applied else None
     avoided, deadlines = [], []
     for each in status.avoided:
+        if progress and progress.has_started(each, status):
+            continue
         if datetime.fromisoformat(each.until) > now:
             avoided.append(each)
         elif progress and progress.would_stop_to_retry(each, status.instances):
             avoided.append(each.model_copy(update={"until": retry}))
-    for function, digest, at, since in progress.stuck(status) if progress else ():
+    for (function, digest, at), since in progress.stuck(status) if progress else ():
         if not (pool := topology.pool.get(at)):
             continue
         patience = timing.provisioning_timeout if pool.block else timing.unschedulable_timeout
@@ -50,11 +54,12 @@ def pools_to_avoid(
     return avoided, deadlines + [datetime.fromisoformat(each.until) for each in avoided]
 
 
-class _Stuck(NamedTuple):
+class _Attempt(NamedTuple):
+    """To run one function's pods in one pool."""
+
     function: str
     pod_digest: str
     pool: PoolId
-    since: datetime
 
 
 class _Progress:
@@ -83,48 +88,66 @@ class _Progress:
             and any(map(self._ready_there, elsewhere))
         )
 
-    def stuck(self, status: ServiceStatus) -> Iterator[_Stuck]:
-        for each in status.instances:
+    def has_started(self, avoided: Avoided, status: ServiceStatus) -> bool:
+        """Pods that had nowhere else to go stay in the pool, and may yet start there."""
+        failed = _Attempt(avoided.function, avoided.pod_digest, PoolId(avoided.site, avoided.pool))
+        there = [each for attempt, each in self._attempts(status) if attempt == failed]
+        return bool(there) and all(map(self._runs, there))
+
+    def stuck(self, status: ServiceStatus) -> Iterator[tuple[_Attempt, datetime]]:
+        for attempt, each in self._attempts(status):
             if since := self._stuck_since(each):
-                name = each.function if each.shared_pod is None else names.written(each.function)
-                at = PoolId(each.site, each.pool or "")
-                yield _Stuck(name, self._version.pod_digest(name), at, since)
+                yield attempt, since
+
+    def _attempts(self, status: ServiceStatus) -> Iterator[tuple[_Attempt, Planned]]:
+        for each in status.instances:
+            name = each.function if each.shared_pod is None else names.written(each.function)
+            at = PoolId(each.site, each.pool or "")
+            yield _Attempt(name, self._version.pod_digest(name), at), each
         # A feed's relay counts for the service that gives its template.
         for relay in (each for each in status.relays if each.service == self._key.name):
-            if since := self._relay_stuck_since(relay):
-                source, at = relay.input.source, PoolId(relay.site, relay.pool)
-                digest = self._version.relay_digest(source, relay.target)
-                yield _Stuck(names.relay_of(source), digest, at, since)
+            source, at = relay.input.source, PoolId(relay.site, relay.pool)
+            digest = self._version.relay_digest(source, relay.target)
+            yield _Attempt(names.relay_of(source), digest, at), relay
 
-    def _relay_stuck_since(self, relay: Relay) -> datetime | None:
-        """It can always retreat, since readers can pull their own copies."""
-        at = ObjectId("Deployment", self._key.namespace, relay.name)
-        workload = self._snapshot.objects.get(at)
-        if workload is None or live.ready_pods(workload):
+    def _workload(self, planned: Planned) -> ObjectId | None:
+        """If it is in the cluster."""
+        at: ObjectId | None
+        if isinstance(planned, Relay):
+            at = ObjectId("Deployment", self._key.namespace, planned.name)
+        else:
+            at = self._version.workload_of(self._key, planned)
+        return at if at in self._snapshot.everything else None
+
+    def _runs(self, planned: Planned) -> bool:
+        """A surge pod, or one that an autoscaler added beyond the reserve, need not."""
+        if (at := self._workload(planned)) is None:
+            return False
+        workload = self._snapshot.everything[at]
+        if isinstance(planned, Relay):
+            return live.ready_pods(workload) > 0
+        enough = min(planned.replicas or 1, live.replicas(workload))
+        return self._ready_there(planned) >= max(1, enough)
+
+    def _stuck_since(self, planned: Planned) -> datetime | None:
+        if (at := self._workload(planned)) is None:
             return None
+        workload = self._snapshot.everything[at]
         trouble = self._snapshot.unschedulable.get(at) or _failure(workload)
-        return self._since(trouble, workload) if trouble else None
-
-    def _stuck_since(self, instance: Instance) -> datetime | None:
-        at = self._version.workload_of(self._key, instance)
-        if at is None or (workload := self._snapshot.everything.get(at)) is None:
+        if not trouble or not live.replicas(workload) or self._runs(planned):
             return None
-        if not self._is_there(instance, at, workload):
+        # A relay can always retreat, since readers can pull their own copies.
+        if isinstance(planned, Instance) and not self._should_leave(planned, at, workload):
             return None
-        trouble = self._snapshot.unschedulable.get(at)
-        if not trouble and _failure(workload) and self._can_retreat(instance, at):
-            trouble = _failure(workload)
-        # A surge pod, or one that an autoscaler added beyond the reserve, is no reason to move.
-        if not trouble or self._ready_there(instance) >= min(
-            instance.replicas or 1, live.replicas(workload)
-        ):
-            return None
-        return self._since(trouble, workload)
-
-    def _since(self, trouble: Json, workload: Json) -> datetime:
         since = trouble.get("lastTransitionTime") or timestamp(self._snapshot.now)
         # A pod from before the last change says nothing about the workload as it is now.
         return datetime.fromisoformat(max(since, last_written(workload)))
+
+    def _should_leave(self, instance: Instance, at: ObjectId, workload: Json) -> bool:
+        """Pods that are refused, or never get ready, might fare no better in an untried pool."""
+        return self._is_there(instance, at, workload) and (
+            at in self._snapshot.unschedulable or self._can_retreat(instance, at)
+        )
 
     def _is_there(self, instance: Instance, at: ObjectId, workload: Json) -> bool:
         """Pods that wait for the place that a steered workload has left say nothing of this one."""
@@ -146,10 +169,8 @@ class _Progress:
 
     def _can_retreat(self, instance: Instance, workload: ObjectId) -> bool:
         """Whether the function still has ready pods in another pool, where it may stay."""
-        function, snapshot = (
-            self._version.written.function[names.written(instance.function)],
-            self._snapshot,
-        )
+        function = self._version.written.function[names.written(instance.function)]
+        snapshot = self._snapshot
         earlier = (
             at for at in self._owned if live.function_of(snapshot.objects[at]) == instance.unit
         )

@@ -415,6 +415,7 @@ def test_a_volume_keeps_its_pod_in_its_member(world):
     east = world.members["east"].client
     east.apply(resource("v1", "PersistentVolume", "disk", volume))
     east.apply(resource("v1", "PersistentVolumeClaim", "cache", claim, namespace=world.namespace))
+    until(lambda: world.inside("east", "persistentvolumeclaims")[0]["status"]["phase"] == "Bound")
     mounted = {"name": "cache", "persistentVolumeClaim": {"claimName": "cache"}}
     encoder(service)["template"]["spec"]["volumes"] = [mounted]
     run(world, network, service)

@@ -89,10 +89,8 @@ def test_a_pass_with_nothing_to_change_writes_nothing(world):
     world.apply(chain(work={"template": spelt_otherwise, "autoscaling": {}}))
     world.ready()
     world.at_rest()
-    writes, solves = (
-        world.plane.writes(),
-        world.operator.metric("idago_solve_duration_seconds_count"),
-    )
+    writes = world.plane.writes()
+    solves = world.operator.metric("idago_solve_duration_seconds_count")
     world.operator.passes(3)
     assert world.plane.writes() == writes
     assert world.operator.metric("idago_solve_duration_seconds_count") == solves

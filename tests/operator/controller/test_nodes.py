@@ -117,6 +117,19 @@ def test_pods_that_the_blocks_cannot_hold_are_refused_or_if_they_run_named(world
     world.condition("default", "PodsPacked", resource="clustertopologies")
 
 
+def test_pods_that_start_late_end_the_avoidance_of_their_pool(world):
+    world.apply(topology({"a": vms(1, 2)}, replanning=QUICK), chain(cpu=6))
+    assert "so it avoids a/vms" in world.condition("app", "Planned", "False")
+    pods = until(lambda: len(world.pods()) == 6 and world.pod_uids())
+    world.add_node("a-1", "a")
+    until(lambda: world.running().total() == 4)
+    world.at_rest()
+    assert world.status()["avoided"]
+    world.add_node("a-2", "a")
+    world.ready()
+    assert not world.status().get("avoided") and world.pod_uids() == pods
+
+
 def test_a_corrected_template_gets_another_try_at_once(world):
     world.priced(1)
     world.apply(chain(work={"template": template(**NEVER_BOUND)}))
