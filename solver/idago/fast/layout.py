@@ -333,10 +333,3 @@ def is_source(trees: Trees, copy: int) -> bool:
 def is_on_arcs(trees: Trees, claim: int) -> bool:
     copy = trees.claim_copy[claim]
     return bool(claim == trees.first_claim[copy] or claim == trees.feed[copy])
-
-
-@tiny
-def is_own_leg(trees: Trees, claim: int) -> bool:
-    """Whether it is a feed that each relay pulls for itself, by the one path there is."""
-    copy = trees.claim_copy[claim]
-    return bool(trees.direct[copy] and claim != trees.first_claim[copy])

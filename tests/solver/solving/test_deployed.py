@@ -91,6 +91,20 @@ def test_a_relay_leads_a_stream_off_a_dear_shortest_path(algorithm):
     assert solve(network, [cast(viewers="n", relay=None)], algorithm).cost == pytest.approx(10)
 
 
+@pytest.mark.parametrize("request_rate", [None, 10])
+def test_the_bound_counts_a_pull_for_each_instance_on_shortest_paths(request_rate):
+    links = [*wire("c", "h", price=0.1), *wire("h", "n", price=0.01), *wire("h", "s", price=0.01)]
+    network = Network(list("chns"), [cpu_pool(site, 4, 0) for site in "ns"], links, "shortest path")
+    functions = [Function("camera", "c"), Function("work", pod={"cpu": 1})]
+    functions += [Function(site, site) for site in "ns"]
+    streams = [Stream("work", site, 500) for site in "ns"]
+    streams.append(Stream("camera", "work", 10, request=request_rate))
+    result = solve(network, [Service("s", functions, streams, unicast=True)], "fast")
+    assert where(result, "s") == ["n", "s"]
+    assert result.cost == pytest.approx(4.4 if request_rate else 2.2)
+    assert result.gap < 0.001  # With one copy on the trunk, the bound would be 45% lower.
+
+
 def test_what_steered_routes_come_to_if_nothing_steers():
     links = [*wire("c", "n", capacity=5, price=1), *wire("c", "h"), *wire("h", "n")]
     network, services = Network(list("chn"), [], links), [cast(viewers="n")]
@@ -199,4 +213,4 @@ def test_real_services_beat_plain_annealing_and_greedy(kind):
     result = idago.solve(*read(name), iterations=300)
     assert not result.rejections
     assert result.cost < EXPECTED[name]["bestKnown"] < solve_baseline(*read(name), "greedy").cost
-    assert result.gap < {"flow": 0.03, "blocks": 0.15}[kind]
+    assert result.gap < {"flow": 0.01, "blocks": 0.15}[kind]

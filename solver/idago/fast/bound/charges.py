@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from idago.fast.layout import Graph, Trees
+from idago.fast.layout import Graph, Trees, claims_of
 from idago.kernels.arrays import Mask
-from idago.kernels.jit import Array
+from idago.kernels.jit import Array, tiny
 from idago.kernels.structs import Struct
 from idago.problem.problem import Problem
 
@@ -81,3 +81,17 @@ def _within_reach(
         # In the order in which a stream would meet them, which takes the fewest sweeps.
         used = used[np.argsort(windows[0].earliest[arrays.tail[used]], kind="stable")]
     return used, masks[:, used]
+
+
+@tiny
+def is_shared_whole(graph: Graph, trees: Trees, claim: int, arc: int) -> bool:
+    """Whether a pull's copies divide the arc's price by their shares of the pull's last arc.
+
+    Copies that share one reader's pull take the one path there is, to its end. Were each arc
+    divided apart, pulls for different readers would seem to share it. A block's price stays with
+    its own arc, whose surcharges need to know who uses it.
+    """
+    copy = trees.claim_copy[claim]
+    is_own = trees.private[copy] or claim != trees.first_claim[copy]
+    has_kin = len(claims_of(trees, trees.claim_key[claim])) > 1
+    return bool(trees.direct[copy] and is_own and has_kin and graph.bill[arc] < 0)

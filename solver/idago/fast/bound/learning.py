@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from idago.fast.bound.charges import UNDER_ONE, Charges
+from idago.fast.bound.charges import UNDER_ONE, Charges, is_shared_whole
 from idago.fast.bound.state import Prices
 from idago.fast.embedding_arrays import transit
-from idago.fast.layout import Graph, Trees, claims_of, is_own_leg
+from idago.fast.layout import Graph, Trees, claims_of
 from idago.kernels.jit import Array, entry, tiny
 
 
@@ -49,21 +49,24 @@ def _use_route(
     touched: Array,
     count: int,
 ) -> int:
-    claim, calls, share = trees.first_claim[copy], trees.request_row[copy], -1.0
+    claim, calls = trees.first_claim[copy], trees.request_row[copy]
+    last_share = -1.0  # Of the present pull's last arc, which a route lists first.
     for hop in range(prices.found.hops[copy]):
         arc, at = prices.found.route[copy, hop], prices.found_charge[copy, hop]
         if arc >= graph.arcs:
-            pod, claim, share = trees.relay_pod[copy], trees.feed[copy], -1.0
-            count = _use_slot(
-                graph, trees, charges, prices, pod, arc - graph.arcs, step, touched, count
-            )
-        elif share >= 0 and is_own_leg(trees, claim):
+            pod, slot = trees.relay_pod[copy], arc - graph.arcs
+            count = _use_slot(graph, trees, charges, prices, pod, slot, step, touched, count)
+            claim, last_share = trees.feed[copy], -1.0
+            continue
+        if last_share >= 0 and is_shared_whole(graph, trees, claim, arc):
+            share = last_share
             prices.usage[arc] += share * trees.amounts[trees.claim_row[claim], arc]
         else:
             share = float(charges.share[charges.first_share[claim] + at])
-            if calls >= 0:
-                prices.usage[graph.back[arc]] += share * trees.amounts[calls, arc]
             count = _use(trees, charges, prices, claim, at, step, touched, count)
+        if calls >= 0:
+            prices.usage[graph.back[arc]] += share * trees.amounts[calls, arc]
+        last_share = share if last_share < 0 else last_share
     return count
 
 

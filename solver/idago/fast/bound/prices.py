@@ -8,10 +8,10 @@ is a lower bound whatever the prices are. Standbys are left out here, and to `do
 
 import numpy as np
 
-from idago.fast.bound.charges import Charges
+from idago.fast.bound.charges import Charges, is_shared_whole
 from idago.fast.bound.state import COST, FAR, POD, SENDER, SHARE, WHOLE, Prices, Scratch
 from idago.fast.bound.streams import carry, feed_relays, last_step
-from idago.fast.layout import DELAY, INTAKE, WORK, Graph, Trees, is_own_leg, slots_at
+from idago.fast.layout import DELAY, INTAKE, WORK, Graph, Trees, slots_at
 from idago.kernels.jit import Array, entry, tiny
 
 
@@ -68,7 +68,8 @@ def _price_stream(
         work += feed_relays(graph, scratch, row, trees.direct[copy])
     claim = trees.first_claim[copy]
     work += _charge_arcs(graph, trees, charges, prices, claim, scratch, row)
-    work += carry(graph, scratch, row, trees.direct[copy])
+    is_to_pinned = trees.only_slot[trees.parent[copy]] >= 0
+    work += carry(graph, scratch, row, trees.direct[copy], is_to_pinned)
     return work + 2 * len(value)
 
 
@@ -132,7 +133,7 @@ def _charge_arcs(
     tail, head = scratch.tail[row], scratch.head[row]
     cost, position = scratch.cost[row], scratch.position[row]
     count, calls = np.uint32(0), trees.request_row[copy]
-    direct, is_own, by_arc = trees.direct[copy], is_own_leg(trees, claim), scratch.by_arc
+    direct, by_arc = trees.direct[copy], scratch.by_arc
     for arc in range(graph.arcs if direct else 0):
         by_arc[arc, COST] = FAR
     for at in range(len(resources)):
@@ -140,7 +141,7 @@ def _charge_arcs(
         price = (prices.unit[arc] + surcharges[at]) * amounts[arc]
         if calls >= 0:
             price += prices.unit[graph.back[arc]] * trees.amounts[calls, arc]
-        whole = prices.unit[arc] * amounts[arc] if is_own else 0.0
+        whole = price if direct and is_shared_whole(graph, trees, claim, arc) else 0.0
         cost[count] = (price - whole) * shares[at] + urgency * delay[arc] + prices.step_cost
         if direct and shares[at] >= 0:
             by_arc[arc, COST] = cost[count]

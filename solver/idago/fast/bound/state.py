@@ -80,5 +80,5 @@ SENDER, POD, FLOOD, UNPAID = range(4)
 """The value of a site's best sender, of a relay's pod there, and of the present sender's stream,
 and the `WHOLE` prices on that stream's way."""
 COST, WHOLE, SHARE = range(3)
-"""What an arc costs the copy; a price that it shares only with a relay's other readers; and its
-share of such prices, if the arc is the last to the relay."""
+"""What an arc costs the copy; a price that it shares only with copies for the same reader; and its
+share of such prices, if the arc is the last to that reader."""

@@ -2,8 +2,7 @@
 
 The pulls of one stream's copies share the price of an arc, and so do all relays' pulls of one
 piece of information. In a plan they would share it only on the way to the same reader. Where
-routes are given, the bound comes nearer: a relay's readers share its whole pull as they share the
-last arc of it.
+routes are given, the bound comes nearer, as `is_shared_whole` explains.
 """
 
 import numpy as np
@@ -17,8 +16,8 @@ _WAITING, _QUEUED, _STACK = range(3)
 
 
 @kernel
-def carry(graph: Graph, scratch: Scratch, layer: int, direct: bool) -> int:
-    """Label each site from the senders. Return the work."""
+def carry(graph: Graph, scratch: Scratch, layer: int, direct: bool, dead_ends: bool) -> int:
+    """Label each site from the senders, but `dead_ends` only if asked. Return the work."""
     label, senders = scratch.label[layer], scratch.senders[SENDER]
     for site in range(len(label)):
         label[site] = senders[site]
@@ -28,7 +27,7 @@ def carry(graph: Graph, scratch: Scratch, layer: int, direct: bool) -> int:
     work = _prepare(scratch, layer)
     for site in range(len(label)):
         if senders[site] < FAR:
-            work += _flood(graph, scratch, layer, site, -1, 0)[0]
+            work += _flood(graph, scratch, layer, site, -1, 0, dead_ends)[0]
     return work
 
 
@@ -38,7 +37,7 @@ def feed_relays(graph: Graph, scratch: Scratch, row: int, direct: bool) -> int:
     layer, senders, pods = row + len(scratch.value), scratch.senders[SENDER], scratch.senders[POD]
     if not direct:
         # Relays in a row would gain nothing, since their pulls share every arc as it is.
-        work = carry(graph, scratch, layer, False)
+        work = carry(graph, scratch, layer, False, False)
         for site in range(len(senders)):
             if scratch.label[layer, site] + pods[site] < senders[site]:
                 senders[site] = scratch.label[layer, site] + pods[site]
@@ -56,7 +55,7 @@ def feed_relays(graph: Graph, scratch: Scratch, row: int, direct: bool) -> int:
             best = at if senders[waiting[at]] < senders[waiting[best]] else best
         site, count = waiting[best], count - 1
         waiting[best], queued[site] = waiting[count], False
-        more, count = _flood(graph, scratch, layer, site, row, count)
+        more, count = _flood(graph, scratch, layer, site, row, count, False)
         work += more + count
     return work
 
@@ -70,7 +69,7 @@ def _prepare(scratch: Scratch, layer: int) -> int:
 
 @tiny
 def _flood(
-    graph: Graph, scratch: Scratch, layer: int, sender: int, row: int, count: int
+    graph: Graph, scratch: Scratch, layer: int, sender: int, row: int, count: int, dead_ends: bool
 ) -> tuple[int, int]:
     """Follow a sender's shortest paths, to readers, or with a `row`, to that copy's relays.
 
@@ -85,7 +84,7 @@ def _flood(
     while depth:
         depth -= 1
         site = stack[depth]
-        end = graph.first_arc[site + 1] if row < 0 else graph.first_dead_end[site]
+        end = graph.first_arc[site + 1] if dead_ends else graph.first_dead_end[site]
         for arc in graph.site_arcs[graph.first_arc[site] : end]:
             to, value = np.uint32(graph.head[arc]), flood[site] + scratch.by_arc[arc, COST]
             work += 4
