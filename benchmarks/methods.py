@@ -10,6 +10,7 @@ from idago.baselines import solve_baseline
 from idago.problem.budget import Budget
 from idago.problem.problem import prepare
 from idago.program.relaxation import linear_program
+from idago_operator.garbage import collect_seldom
 from idago_operator.planning.options import Options
 from idago_operator.planning.planner import plan
 
@@ -69,5 +70,6 @@ def overload(network, services, settings):
 
 
 if __name__ == "__main__":
+    collect_seldom()  # As the program does.
     method, name, limit, seed = sys.argv[1:]
     print(json.dumps(measure(method, name, time_limit=float(limit), seed=int(seed))))

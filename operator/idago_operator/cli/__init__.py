@@ -1,6 +1,5 @@
 """The command line."""
 
-import gc
 import io
 import os
 import shlex
@@ -16,6 +15,7 @@ import typer
 from idago_operator.cli import check, compare, explain, init, measure, plan
 from idago_operator.cli.text import tell
 from idago_operator.errors import ApiError, BadInputError, MetricsError, is_out_of_memory
+from idago_operator.garbage import collect_seldom
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -51,8 +51,7 @@ def _root(
 
 
 def main() -> None:
-    # A large plan is millions of long-lived objects, which the collector would keep walking.
-    gc.set_threshold(100_000)
+    collect_seldom()
     try:
         with _checked_output():
             app()

@@ -91,24 +91,27 @@ class _Progress:
     def has_started(self, avoided: Avoided, status: ServiceStatus) -> bool:
         """Pods that had nowhere else to go stay in the pool, and may yet start there."""
         failed = _Attempt(avoided.function, avoided.pod_digest, PoolId(avoided.site, avoided.pool))
-        there = [each for attempt, each in self._attempts(status) if attempt == failed]
+        there = [each for each in self._planned(status) if self._attempt(each) == failed]
         return bool(there) and all(map(self._runs, there))
 
     def stuck(self, status: ServiceStatus) -> Iterator[tuple[_Attempt, datetime]]:
-        for attempt, each in self._attempts(status):
+        for each in self._planned(status):
             if since := self._stuck_since(each):
-                yield attempt, since
+                yield self._attempt(each), since
 
-    def _attempts(self, status: ServiceStatus) -> Iterator[tuple[_Attempt, Planned]]:
-        for each in status.instances:
-            name = each.function if each.shared_pod is None else names.written(each.function)
-            at = PoolId(each.site, each.pool or "")
-            yield _Attempt(name, self._version.pod_digest(name), at), each
-        # A feed's relay counts for the service that gives its template.
-        for relay in (each for each in status.relays if each.service == self._key.name):
-            source, at = relay.input.source, PoolId(relay.site, relay.pool)
-            digest = self._version.relay_digest(source, relay.target)
-            yield _Attempt(names.relay_of(source), digest, at), relay
+    def _planned(self, status: ServiceStatus) -> list[Planned]:
+        """A feed's relay counts for the service that gives its template."""
+        relays = (each for each in status.relays if each.service == self._key.name)
+        return [*status.instances, *relays]
+
+    def _attempt(self, planned: Planned) -> _Attempt:
+        at = PoolId(planned.site, planned.pool or "")
+        if isinstance(planned, Relay):
+            source = planned.input.source
+            digest = self._version.relay_digest(source, planned.target)
+            return _Attempt(names.relay_of(source), digest, at)
+        name = planned.function if planned.shared_pod is None else names.written(planned.function)
+        return _Attempt(name, self._version.pod_digest(name), at)
 
     def _workload(self, planned: Planned) -> ObjectId | None:
         """If it is in the cluster."""

@@ -13,6 +13,7 @@ from idago_operator.api import names
 from idago_operator.api.base import Json
 from idago_operator.api.ids import ObjectId
 from idago_operator.api.quoting import json_for_yaml
+from idago_operator.cluster import listings
 from idago_operator.cluster.access import find_access
 from idago_operator.cluster.kinds import KINDS, path_of
 from idago_operator.errors import ApiError
@@ -22,7 +23,6 @@ SLOW = 5.0
 LONGEST_PAUSE = 30.0
 WATCH_SECONDS = 300
 _JSON = "application/json"
-_METADATA = f"{_JSON};as=PartialObjectMetadataList;g=meta.k8s.io;v=v1,{_JSON}"
 _FAILURES = urllib3.exceptions.HTTPError, client.ApiException, OSError
 
 
@@ -59,13 +59,11 @@ class Client:
             raise
         return True
 
-    def pages(self, kind: str, *, metadata_only: bool = False, **selectors: str) -> Iterator[Json]:
+    def pages(self, kind: str, *, versions_only: bool = False, **selectors: str) -> Iterator[Json]:
         """Of a list in all namespaces."""
-        query = {"limit": "2000" if metadata_only else "500"} | selectors
+        query = {"limit": "2000" if versions_only else "500"} | selectors
         while True:
-            page = self._call(
-                "GET", path_of(kind), query, accept=_METADATA if metadata_only else _JSON
-            )
+            page = self._call("GET", path_of(kind), query, versions_only=versions_only)
             yield page
             if not (more := page["metadata"].get("continue")):
                 return
@@ -137,17 +135,18 @@ class Client:
         query: dict[str, str] | None = None,
         body: object = None,
         content_type: str = _JSON,
-        accept: str = _JSON,
+        *,
+        versions_only: bool = False,
     ) -> Json:
+        accept, parse = (listings.ACCEPT, listings.parse) if versions_only else (_JSON, json.loads)
         headers = {"Accept": accept, "Content-Type": content_type, "Accept-Encoding": "gzip"}
         attempt = 1
         while True:
             self._hold_back()
             started = time.monotonic()
             try:
-                return self._read(
-                    self._open(method, path, query or {}, body, headers, self._timeout)
-                )
+                response = self._open(method, path, query or {}, body, headers, self._timeout)
+                return self._read(response, parse)
             except ApiError as error:
                 if (
                     not error.passing
@@ -186,13 +185,13 @@ class Client:
         except _FAILURES as error:
             raise ApiError(0, f"the API server did not answer: {error}") from None
 
-    def _read(self, response: Any) -> Json:
+    def _read(self, response: Any, parse: Callable[[bytes], Json] = json.loads) -> Json:
         try:
             data = response.read()
         except _FAILURES as error:
             raise ApiError(0, f"the API server did not answer: {error}") from None
         try:
-            answer: Json = json.loads(data)
+            answer: Json = parse(data) if response.status < 300 else json.loads(data)
         except ValueError:
             answer = {"message": data[:200].decode(errors="replace")}
         if response.status < 300:

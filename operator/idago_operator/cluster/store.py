@@ -120,7 +120,7 @@ class Store:
     def _list(self, kind: str) -> None:
         self._entries.setdefault(kind, {})
         version, names = 0, set()
-        for page in self._pages(kind, metadata_only=False):
+        for page in self._pages(kind, versions_only=False):
             version = _version(page)
             for body in page["items"] or ():
                 self.note(kind, body)
@@ -131,15 +131,15 @@ class Store:
         """Of each object, and of the list."""
         found: dict[ObjectId, int] = {}
         version = 0
-        for page in self._pages(kind, metadata_only=True):
+        for page in self._pages(kind, versions_only=True):
             version = _version(page)
             found |= {ObjectId.of(b | {"kind": kind}): _version(b) for b in page["items"] or ()}
         return found, version
 
-    def _pages(self, kind: str, *, metadata_only: bool) -> Iterator[Json]:
+    def _pages(self, kind: str, *, versions_only: bool) -> Iterator[Json]:
         try:
             yield from self._client.pages(
-                kind, metadata_only=metadata_only, **dict(self._kinds[kind].selectors)
+                kind, versions_only=versions_only, **dict(self._kinds[kind].selectors)
             )
         except ApiError as error:
             if not (self._kinds[kind].optional and error.status in (403, 404)):

@@ -98,9 +98,23 @@ def _login(**_: object) -> kopf.ConnectionInfo:
     )
 
 
+class _NoChanges(kopf.DiffBaseStorage):
+    """No handler asks what has changed. To find out, kopf would copy each resource three times."""
+
+    def build(self, **_: Any) -> Any:
+        return {}
+
+    def fetch(self, **_: Any) -> None:
+        return None
+
+    def store(self, **_: Any) -> None:
+        return None
+
+
 def _settings() -> kopf.OperatorSettings:
     settings = kopf.OperatorSettings()
     settings.persistence.finalizer = f"{GROUP}/unused"  # With the default, it strips others'.
+    settings.persistence.diffbase_storage = _NoChanges()
     settings.posting.enabled = False
     settings.scanning.disabled = True
     settings.watching.server_timeout = 240

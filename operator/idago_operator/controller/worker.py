@@ -1,5 +1,6 @@
 """The solver, in a child process that can crash or be killed without taking the operator along."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -13,6 +14,7 @@ from multiprocessing.process import BaseProcess
 from idago.kernels.clock import on_compile
 from idago_operator.controller.memory import MemoryBudget
 from idago_operator.errors import is_out_of_memory
+from idago_operator.garbage import collect_seldom
 from idago_operator.planning.options import Options
 from idago_operator.planning.planner import Outcome, plan
 from idago_operator.planning.request import PlanInput
@@ -95,6 +97,7 @@ def _patience(options: Options) -> float:
 
 def _serve(connection: Connection, options: Options) -> None:
     """Answers each input with an outcome, and meanwhile with the seconds to wait for more."""
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     on_compile.append(lambda: connection.send(_COMPILE_SECONDS))
@@ -111,6 +114,7 @@ def _serve(connection: Connection, options: Options) -> None:
                 raise
             answer = "the solver ran out of memory; raise the container's limit"
         connection.send(answer)
+        gc.collect()  # Now, while nobody waits, and not in the middle of the next solve.
 
 
 def _end_with_parent() -> None:

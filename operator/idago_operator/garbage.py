@@ -1,0 +1,8 @@
+"""Python's collector of cycles, set for large plans."""
+
+import gc
+
+
+def collect_seldom() -> None:
+    """A large plan is millions of long-lived objects, which the collector would keep walking."""
+    gc.set_threshold(100_000)
