@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-WIDTH = 8
+WIDTH = 16
 """Calls at once in one lane."""
 
 
