@@ -212,17 +212,16 @@ def _enrol(
             state.topology, state.pools.states, snapshot, key, status, applied, objects
         )
         state.deadlines += deadlines
-    named = stored.all_references(body, key.namespace)
     request = Request(
-        key,
-        stored.created(body),
-        priority,
-        new.version,
-        applied,
-        running,
-        avoided,
-        named,
-        status.frozen,
+        key=key,
+        created=stored.created(body),
+        priority=priority,
+        wanted=new.version,
+        applied=applied,
+        running=running,
+        avoided=avoided,
+        references=stored.all_references(body, key.namespace),
+        was_frozen=status.frozen,
     )
     state.services.append(ServiceState(body, status, new.faults, request, objects, declared))
     if draining := _draining(snapshot, key, status, objects):

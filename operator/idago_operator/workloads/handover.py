@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+from idago_operator.api.base import Json
 from idago_operator.api.ids import Key, ObjectId
 from idago_operator.workloads import live
 from idago_operator.workloads.steps import Rollout, Steps, Write
@@ -44,17 +45,8 @@ def make_way(rollout: Rollout, old: Mapping[ObjectId, Sequence[Key]], steps: Ste
                 keep = keep - 1
                 note = f"the quota has no room for old and new, so {at} gives up a pod"
         if 0 <= keep < live.replicas(found) and not live.is_ending(found):
-            steps.writes.append(
-                Write(
-                    "patch",
-                    at,
-                    owners,
-                    {"metadata": {}, "spec": {"replicas": keep}},
-                    found,
-                    note,
-                    stops=True,
-                )
-            )
+            patch: Json = {"metadata": {}, "spec": {"replicas": keep}}
+            steps.writes.append(Write("patch", at, owners, patch, found, note, stops=True))
 
 
 def _must_leave(rollout: Rollout, old: ObjectId, successor: Target) -> bool:

@@ -84,9 +84,8 @@ def steer(workload: Json, course: Course, topology: TopologySpec) -> Json | None
         noted |= {"ownReplicas": replicas, "replicas": course.replicas}
         replicas = course.replicas
     elif before.get("replicas") != 0:
-        replicas = max(
-            replicas, live.replicas(workload)
-        )  # Handing the count over must cause no dip.
+        # Handing the count over must cause no dip.
+        replicas = max(replicas, live.replicas(workload))
     pod_spec = constrained(own, added)
     noted |= {"taken": taken} if (taken := _taken(workload, pod_spec, replicas)) else {}
     return _patch(workload, pod_spec, replicas, json.dumps(noted, sort_keys=True))

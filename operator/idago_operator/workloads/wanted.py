@@ -150,25 +150,19 @@ class _Namespace:
             )
             body = self._deployment(metadata, template, placed, replicas, singleton=singleton)
         else:
-            course = Course(
-                name,
-                instance.site,
-                instance.pool,
-                replicas if function.demand and not autoscaled else None,
-            )
-        shape = version.shapes[function.name]
-        may_idle = foreign_hpa or bool(course and not function.demand)
+            count = replicas if function.demand and not autoscaled else None
+            course = Course(name, instance.site, instance.pool, count)
         target = Target(
-            workload,
-            [service.key],
-            body,
-            course,
-            instance,
-            autoscaled,
-            singleton,
-            function,
-            shape,
-            may_idle,
+            id=workload,
+            owners=[service.key],
+            body=body,
+            course=course,
+            instance=instance,
+            autoscaled=autoscaled,
+            singleton=singleton,
+            function=function,
+            shape=version.shapes[function.name],
+            may_idle=foreign_hpa or bool(course and not function.demand),
         )
         self._targets.append(target)
         if (ports := objects.service_ports(pod_spec)) and (selector := self._selector(workload)):

@@ -8,8 +8,8 @@ import numpy as np
 
 from idago.fast.bound.rounds import Bound
 from idago.fast.embedding_arrays import new_embedding
+from idago.fast.flattening import lay_out_graph, lay_out_trees
 from idago.fast.guide import Guide
-from idago.fast.layout import lay_out_graph, lay_out_trees
 from idago.fast.schedule import BOUND_RATE, SEARCH_RATE, Schedule, make_schedule, working_seconds
 from idago.fast.search.admission import Admission
 from idago.fast.search.chain import Chain

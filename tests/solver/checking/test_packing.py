@@ -9,7 +9,7 @@ import pytest
 
 from idago import Blocks, Function, Network, Pool, Service
 from idago.checking.packing import holds, pack, size_of
-from idago.fast.layout import lay_out_trees
+from idago.fast.flattening import lay_out_trees
 from idago.fast.search import packer
 from idago.fast.search.pods import Pods
 from idago.forest.measures import FINEST, Measure

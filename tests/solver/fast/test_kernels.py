@@ -9,7 +9,7 @@ import idago
 from idago import BANDWIDTH, Blocks, Function, Link, Network, Service, Stream
 from idago.fast.bound import knapsacks
 from idago.fast.bound.charges import lay_out_charges
-from idago.fast.layout import lay_out_graph, lay_out_trees
+from idago.fast.flattening import lay_out_graph, lay_out_trees
 from idago.problem.problem import prepare
 from tests.support.random_problems import random_problem
 

@@ -46,13 +46,13 @@ def lay_out_charges(problem: Problem, graph: Graph, trees: Trees, names: Sequenc
     first = np.cumsum([0, *map(len, resources)])
     surcharge, usage = (np.zeros(first[-1], dtype=np.float32) for _ in range(2))
     return Charges(
-        first,
-        np.concatenate(resources),
-        first_share,
-        np.concatenate(shares),
-        surcharge,
-        usage,
-        np.concatenate(largest),
+        first=first,
+        resource=np.concatenate(resources),
+        first_share=first_share,
+        share=np.concatenate(shares),
+        surcharge=surcharge,
+        usage=usage,
+        largest=np.concatenate(largest),
     )
 
 

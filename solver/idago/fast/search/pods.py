@@ -7,7 +7,8 @@ import numpy as np
 
 from idago.checking.packing import Arrangement, PodSize, room_in, room_in_block
 from idago.checking.pods import staying
-from idago.fast.layout import Trees, list_claims
+from idago.fast.flattening import list_claims
+from idago.fast.layout import Trees
 from idago.fast.search.packer import REMEMBERED, Packer, pack
 from idago.forest.trees import Claim, Forest
 from idago.kernels.arrays import grouped, ints
