@@ -18,6 +18,8 @@ MOST_ROUNDS = 1200
 """Of the bound, which then gains little more. It first settles within the next."""
 WARM_UP = 56
 MOST_COOLINGS = 6
+LEAST_COOLING = 4e6
+"""In effort. Even a tiny problem may need thousands of moves to hit on the one that pays."""
 HOT, COLD = 0.3, 0.06
 
 
@@ -75,7 +77,7 @@ def make_schedule(
     """`copies` counts those that the search may move."""
     seconds = seconds if iterations is None else iterations * round_seconds
     rounds = max(1, iterations or int(min(MOST_ROUNDS, seconds / round_seconds)))
-    one_cooling = max(1e6, min(220 * copies, 1e6) * copies)
+    one_cooling = max(LEAST_COOLING, min(220 * copies, 1e6) * copies)
     most = one_cooling * MOST_COOLINGS if copies else 0
     rate = _search_rate(copies)
     efforts = [min(most, time * rate) for time in (seconds, seconds - rounds * round_seconds)]
