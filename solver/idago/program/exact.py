@@ -17,6 +17,9 @@ from idago.program.rounding import round_once
 if TYPE_CHECKING:
     from idago.program.formulation import Program
 
+_BRIEF = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
+"""These solve programs of their own, for seconds in which HiGHS cannot be interrupted."""
+
 
 class _Found(NamedTuple):
     embedding: Embedding
@@ -71,7 +74,7 @@ def _new_program(
 class _Search:
     def __init__(self, problem: Problem, budget: Budget, node_limit: int | None) -> None:
         self._problem, self._budget, self._node_limit = problem, budget, node_limit
-        self._options = {} if node_limit is None else {"mip_max_nodes": node_limit}
+        self._options = {} if node_limit is None else {"mip_max_nodes": node_limit, **_BRIEF}
         # One step often takes up the services that the step before it had.
         self._program = lru_cache(1)(lambda *names: _new_program(problem, names))
 

@@ -37,8 +37,12 @@ def auto(problem: Problem, budget: Budget) -> Solution:
         proof = pool.submit(prove, _for_the_proof(budget, most))
         if wait([proof], HEAD_START).done and _settles(proof.result()):
             return proof.result()
-        found = fast(problem, replace(budget.silent(), threads=1))
-        return _best_of(problem, proof.result(), found)
+
+        def is_proven() -> bool:
+            return proof.done() and proof.result().stop == "optimal"
+
+        found = fast(problem, replace(budget.silent(), threads=1, is_spent=is_proven))
+        return proof.result() if is_proven() else _best_of(problem, proof.result(), found)
 
 
 def _for_the_proof(budget: Budget, most: float) -> Budget:

@@ -8,6 +8,9 @@ import pytest
 
 import idago
 from benchmarks.problems import EXPECTED, SMALL, read
+from hack.processes import until
+from idago.problem.problem import Solution
+from idago.solving import engines
 from tests.support.brute_force import brute_force
 from tests.support.random_problems import random_problem
 
@@ -92,6 +95,18 @@ def test_the_search_mostly_opens_a_block_that_pays_only_for_several_trees():
         idago.solve(*problem, algorithm="fast", seed=s, iterations=3000).cost for s in range(5)
     ]
     assert np.median(costs) == pytest.approx(EXPECTED[name]["optimum"])
+
+
+def test_a_proof_ends_the_search_beside_it(monkeypatch):
+    def endless(problem, budget):
+        until(lambda: budget.cut_short, "the search to be ended")
+        return Solution({}, 0.0, budget.cut_short)
+
+    monkeypatch.setattr(engines, "HEAD_START", 0)
+    monkeypatch.setattr(engines, "kernels_are_compiled", lambda: True)
+    monkeypatch.setattr(engines, "fast", endless)
+    result = idago.solve(*read(name := "mixed/mixed-3.yaml"), time_limit=900)
+    assert (result.cost, result.stop) == (pytest.approx(EXPECTED[name]["optimum"]), "optimal")
 
 
 @pytest.mark.parametrize("seed", range(4))
