@@ -35,8 +35,9 @@ def pools_to_avoid(
     retry = timestamp(now + timedelta(seconds=max(1.0, timing.retry_after)))
     progress = _Progress(pools, snapshot, key, applied, owned) if applied else None
     avoided, deadlines = [], []
+    started = progress.started(status) if progress and status.avoided else set()
     for each in status.avoided:
-        if progress and progress.has_started(each, status):
+        if _Attempt(each.function, each.pod_digest, PoolId(each.site, each.pool)) in started:
             continue
         if datetime.fromisoformat(each.until) > now:
             avoided.append(each)
@@ -88,11 +89,10 @@ class _Progress:
             and any(map(self._ready_there, elsewhere))
         )
 
-    def has_started(self, avoided: Avoided, status: ServiceStatus) -> bool:
-        """Pods that had nowhere else to go stay in the pool, and may yet start there."""
-        failed = _Attempt(avoided.function, avoided.pod_digest, PoolId(avoided.site, avoided.pool))
-        there = [each for each in self._planned(status) if self._attempt(each) == failed]
-        return bool(there) and all(map(self._runs, there))
+    def started(self, status: ServiceStatus) -> set[_Attempt]:
+        """Pods that had nowhere else to go stay in the pool that they avoid, and may yet start."""
+        runs = {(self._attempt(each), self._runs(each)) for each in self._planned(status)}
+        return {attempt for attempt, _ in runs if (attempt, False) not in runs}
 
     def stuck(self, status: ServiceStatus) -> Iterator[tuple[_Attempt, datetime]]:
         for each in self._planned(status):

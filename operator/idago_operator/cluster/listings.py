@@ -1,6 +1,6 @@
 """A list that is read only for its objects' names and versions.
 
-Nine tenths of its bytes are managedFields. Skipping them is several times quicker than parsing it.
+Most of its bytes are managedFields, and to make Python objects of those would double the time.
 """
 
 from pydantic import TypeAdapter
