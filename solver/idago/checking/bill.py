@@ -83,9 +83,8 @@ class Bill:
         self._members: Counter[tuple[PodId, PoolId]] = Counter()
 
     def add(self, service: Service, placement: Placement) -> None:
-        rank = {name: index for index, name in enumerate(service.order)}
         ready: dict[InstanceId, float] = {}
-        for instance in sorted(placement, key=lambda instance: rank[instance.function]):
+        for instance in sorted(placement, key=lambda instance: service.rank[instance.function]):
             function = service.function[instance.function]
             wires = {wire.function: wire for wire in instance.inputs}
             start = 0.0

@@ -33,8 +33,7 @@ class Effect(NamedTuple):
 class Survival:
     def __init__(self, network: Network, service: Service, placement: Placement) -> None:
         self._network, self._service = network, service
-        rank = {name: index for index, name in enumerate(service.order)}
-        self._instances = sorted(placement, key=lambda instance: rank[instance.function])
+        self._instances = sorted(placement, key=lambda instance: service.rank[instance.function])
         self._readers: dict[InstanceId, list[int]] = defaultdict(list)
         self._hit: dict[str, list[int]] = defaultdict(list)
         """By site: the instances that run there, or read through a relay there."""

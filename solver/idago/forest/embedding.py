@@ -49,11 +49,10 @@ def _merge(arrays: NetworkArrays, copies: Sequence[Copy], embedding: Embedding) 
     So merging makes nothing later and loads nothing more.
     """
     service = copies[0].service
-    rank = {name: index for index, name in enumerate(service.order)}
     inputs = _earliest_inputs(copies, embedding)
     needed = {(c.function.name, embedding[c.index].slot) for c in copies if c.parent is None}
     instances = []
-    for name, slot in sorted(inputs, key=lambda at: (rank[at[0]], at[1]), reverse=True):
+    for name, slot in sorted(inputs, key=lambda at: (service.rank[at[0]], at[1]), reverse=True):
         if (name, slot) in needed:
             needed.update(
                 (source, way.slot) for (source, _), (_, way) in inputs[name, slot].items()

@@ -157,8 +157,7 @@ class Forest:
 
 def producers_first(copies: Sequence[Copy]) -> list[Copy]:
     """One service's copies, in the order of its DAG."""
-    rank = {name: index for index, name in enumerate(copies[0].service.order)}
-    return sorted(copies, key=lambda copy: rank[copy.function.name])
+    return sorted(copies, key=lambda copy: copy.service.rank[copy.function.name])
 
 
 def to_forest(network: Network, services: Sequence[Service], *, replicate: bool = True) -> Forest:

@@ -183,6 +183,11 @@ class Service:
         except CycleError as error:
             raise ValueError(f"{self.name} has a cycle: {' -> '.join(error.args[1])}") from None
 
+    @cached_property
+    def rank(self) -> Mapping[str, int]:
+        """Each function's position in `order`."""
+        return {name: index for index, name in enumerate(self.order)}
+
     @property
     def destinations(self) -> Sequence[str]:
         return [name for name in self.function if not self.outputs[name]]
