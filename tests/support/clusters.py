@@ -125,6 +125,9 @@ class Clusters(World):
         selector = f"idago.io/function={function}" if function else ""
         return self.members[member].client.list(kind, self.namespace, labelSelector=selector)
 
+    def has_pods_in(self, function, among=NETWORKS):
+        return [name for name in among if self.inside(name, "pods", function)]
+
     def runs_in(self, function, among=NETWORKS):
         """The members that have pods of it, all of which are bound."""
         found = {name: self.inside(name, "pods", function) for name in among}

@@ -36,7 +36,7 @@ class World:
         return name
 
     def start_operator(self, *flags, **options):
-        """In place of the usual one."""
+        """In place of the usual one. Those of the test's own run on."""
         self._usual["operator"].stop(signal.SIGTERM)
         self.operator, self.log_start = Operator(self.plane, *flags, **options), 0
         self._own.append(self.operator)

@@ -41,6 +41,7 @@ EXAMPLES = """Examples:
   idago measure vr.yaml topology.yaml --prometheus URL --window 14d -o yaml > measured.yaml"""
 
 _AT_ONCE = 4
+_ONE_POD = "it must not run twice, and a demand would add pods; change its requests instead"
 Figures = Mapping[ObjectId, Sequence[Figure]]
 
 
@@ -98,9 +99,10 @@ def measure(
     end = (at or datetime.now(UTC)).replace(microsecond=0)
     figures = _measure(inputs, source, end.timestamp())
     if output is Output.YAML:
-        return _print_files(inputs, figures)
+        return _print_files(inputs, _to_write(inputs, figures))
     with attended(Options(time_limit=time_limit)) as options:
-        outcome = consequences(inputs.plan_input, _as_measured(inputs, figures), options)
+        as_measured = _as_measured(inputs, _to_write(inputs, figures))
+        outcome = consequences(inputs.plan_input, as_measured, options)
     if output is Output.JSON:
         print(json.dumps(_to_json(figures, outcome, end, window), indent=1))
     else:
@@ -116,7 +118,7 @@ def _measure(inputs: Inputs, source: Source, end: float) -> Figures:
     state, topology = inputs.state, inputs.plan_input.topology
     jobs: dict[ObjectId, Callable[[], Measured]] = {
         ObjectId("ServiceDAG", *s.key): partial(
-            measure_service, source, end, s.key, s.declared, topology
+            measure_service, source, end, s.key, s.declared, topology, inputs.snapshot.ready_since
         )
         for s in state.services
         if s.declared
@@ -129,6 +131,18 @@ def _measure(inputs: Inputs, source: Source, end: float) -> Figures:
         return dict(zip(jobs, pool.map(lambda job: job().figures, jobs.values()), strict=True))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _to_write(inputs: Inputs, figures: Figures) -> Figures:
+    versions = {ObjectId("ServiceDAG", *s.key): s.declared for s in inputs.state.services}
+
+    def written(at: ObjectId, figure: Figure) -> Figure:
+        version = versions.get(at)
+        if version and figure.function and version.must_keep_its_count(figure.function):
+            return figure.model_copy(update={"measured": None, "note": _ONE_POD})
+        return figure
+
+    return {at: [written(at, figure) for figure in some] for at, some in figures.items()}
 
 
 def _measured_spec(body: Json, figures: Sequence[Figure]) -> Json:

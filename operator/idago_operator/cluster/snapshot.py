@@ -82,6 +82,13 @@ class Snapshot:
         return {at: min(some, key=_since) for at, some in stuck.items() if some}
 
     @cached_property
+    def ready_since(self) -> Mapping[ObjectId, Sequence[str]]:
+        return {
+            at: [pod.ready_since for pod in some if pod.ready and pod.ready_since]
+            for at, some in self.pods.items()
+        }
+
+    @cached_property
     def on_nodes(self) -> Mapping[str, Counter[tuple[ObjectId, PodSize]]]:
         """By Node: idago's pods that are there to stay, by workload and size."""
         found: dict[str, Counter[tuple[ObjectId, PodSize]]] = defaultdict(Counter)

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import NamedTuple
 
+from idago_operator.cluster.snapshot import Snapshot
 from idago_operator.cluster.topologies import TopologyState
 from idago_operator.errors import MetricsError
 from idago_operator.measuring.figures import Measured, measure_links, measure_service
@@ -52,7 +53,10 @@ class Meter:
     def is_on(self) -> bool:
         return self._source is not None
 
-    def watch(self, states: Iterable[TopologyState]) -> None:
+    def forget(self) -> None:
+        self._jobs = {}
+
+    def watch(self, states: Iterable[TopologyState], snapshot: Snapshot) -> None:
         """These are to be measured from now on, and no others."""
         jobs = {}
         for state in states:
@@ -62,8 +66,14 @@ class Meter:
             jobs[state.body["metadata"]["uid"]] = _Job(state.body["metadata"]["generation"], links)
             for service in state.services:
                 if (version := service.declared) and version.pod_specs:
-                    what = {"key": service.key, "version": version, "topology": topology}
-                    run = partial(measure_service, self._source, **what)  # type: ignore[arg-type]
+                    run = partial(
+                        measure_service,
+                        self._source,
+                        key=service.key,
+                        version=version,
+                        topology=topology,
+                        ready=snapshot.ready_since,
+                    )
                     jobs[str(service.uid)] = _Job(service.generation, run)
         self._jobs = jobs
 

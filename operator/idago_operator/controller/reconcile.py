@@ -111,7 +111,7 @@ class Reconciler:
 
     def forget(self) -> None:
         """Another replica may plan meanwhile."""
-        self._meter.watch(())
+        self._meter.forget()
         self._unrecorded, self._last = Unrecorded(), None
 
     def _still_true(self, changes: object, now: datetime) -> Pass | None:
@@ -149,7 +149,7 @@ class Reconciler:
         self.referenced = {
             at for state in states.values() for s in state.services for at in s.request.references
         }
-        self._meter.watch(states.values())
+        self._meter.watch(states.values(), snapshot)
         done = Pass(deadlines=[snapshot.now + LONGEST_REST])
         for state in states.values():
             try:

@@ -113,7 +113,8 @@ def _edits(text: str, node: _Node, old: Any, new: Any, quoted: bool) -> Iterator
         yield from _mapping_edits(text, node, old, new, quoted)
     else:
         anchor = None if isinstance(node.event, yaml.AliasEvent) else node.event.anchor
-        before = " " * (node.start == node.end) + f"&{anchor} " * bool(anchor)
+        gap = " " if text[: node.start].rstrip().endswith(":") else ": "
+        before = gap * (node.start == node.end) + f"&{anchor} " * bool(anchor)
         after = "\n" * node.is_block
         yield _Edit(node.start, node.end, before + _shown(new, quoted or bool(node.style)) + after)
 

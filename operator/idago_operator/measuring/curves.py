@@ -42,7 +42,7 @@ def read(whole: Curve | None, grid: Grid, source: str) -> Reading:
     steps = np.flatnonzero(np.isfinite(whole))
     coverage = len(steps) / grid.size
     if not len(steps):
-        return Reading(0.0, f"the series from {source} hold only NaN")
+        return Reading(0.0, f"the series from {source} hold only NaN, or lack a pod that runs")
     if (silent := grid.size - 1 - steps[-1]) > max(2, STALE_AFTER * grid.size):
         return Reading(coverage, f"stale: no data for the last {span(silent * grid.step)}")
     if coverage < LEAST_COVERAGE:
@@ -77,6 +77,15 @@ def of_pods(pods: Iterable[Series], grid: Grid, *, names_return: bool = False) -
         total += own
         seen[pod.steps] = True
     return np.where(seen, total, np.nan)
+
+
+def with_all_pods(
+    total: Curve, pods: Sequence[Series], grid: Grid, since: Sequence[float]
+) -> Curve:
+    """Leave out the times when fewer pods have data than have been ready `since` before then."""
+    times = grid.start + grid.step * np.arange(grid.size)
+    seen = np.bincount(np.concatenate([pod.steps for pod in pods]), minlength=grid.size)
+    return np.where(seen < np.searchsorted(sorted(since), times), np.nan, total)
 
 
 def busiest(curves: Sequence[Curve]) -> Curve | None:

@@ -11,7 +11,7 @@ from idago_operator.api.topology import TopologySpec
 from idago_operator.api.units import planning_unit, to_planning_units
 from idago_operator.measuring import curves
 from idago_operator.measuring.curves import Curve, Reading, rounded
-from idago_operator.measuring.history import STEPS, History, Source
+from idago_operator.measuring.history import STEPS, History, ReadySince, Source
 from idago_operator.measuring.instances import Unit
 from idago_operator.measuring.prometheus import Grid
 from idago_operator.measuring.queries import literally
@@ -31,9 +31,14 @@ class Measured(NamedTuple):
 
 
 def measure_service(
-    source: Source, end: float, key: Key, version: Version, topology: TopologySpec
+    source: Source,
+    end: float,
+    key: Key,
+    version: Version,
+    topology: TopologySpec,
+    ready: ReadySince,
 ) -> Measured:
-    history, spec = History(source, end, key, version, topology), version.written
+    history, spec = History(source, end, key, version, topology, ready), version.written
     figures = [
         figure for function in spec.functions for figure in _of_function(history, version, function)
     ]

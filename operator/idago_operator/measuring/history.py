@@ -2,11 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cache, cached_property
 
-from idago_operator.api.ids import Key
+from idago_operator.api.ids import Key, ObjectId
 from idago_operator.api.topology import TopologySpec
 from idago_operator.measuring import curves
 from idago_operator.measuring.curves import Curve
@@ -18,6 +19,9 @@ from idago_operator.planning.request import Version
 STEPS = 2016
 """In a window: a week in steps of five minutes."""
 _PROBES = 12
+
+ReadySince = Mapping[ObjectId, Sequence[str]]
+"""By workload: since when each of its present pods has been ready."""
 
 
 @dataclass(frozen=True)
@@ -38,9 +42,16 @@ class History:
     """Each query is asked when it is first needed."""
 
     def __init__(
-        self, source: Source, end: float, key: Key, version: Version, topology: TopologySpec
+        self,
+        source: Source,
+        end: float,
+        key: Key,
+        version: Version,
+        topology: TopologySpec,
+        ready: ReadySince,
     ) -> None:
         self._source, self._end, self._functions = source, end, version.written.function
+        self._namespace, self._ready = key.namespace, ready
         self.directory = directory = Directory(key, version, topology)
         self._names = {
             "namespace": key.namespace,
@@ -74,14 +85,15 @@ class History:
         for series in self._series(query):
             if unit := self.directory.of_pod(series.labels.get("pod", "")):
                 pods[unit].append(series)
-        return {
-            unit: curves.of_pods(some, self.grid, names_return=self._is_stateful(unit))
-            for unit, some in pods.items()
-        }
+        return {unit: self._total(unit, some) for unit, some in pods.items()}
 
-    def _is_stateful(self, unit: Unit) -> bool:
+    def _total(self, unit: Unit, pods: Sequence[Series]) -> Curve:
         ref = self._functions[unit.function].workload_ref
-        return ref is not None and ref.kind == "StatefulSet"
+        at = ObjectId(ref.kind if ref else "Deployment", self._namespace, unit.workload)
+        total = curves.of_pods(pods, self.grid, names_return=at.kind == "StatefulSet")
+        # A series that has ended looks like a pod that has, unless the cluster says otherwise.
+        since = [datetime.fromisoformat(time).timestamp() for time in self._ready.get(at, ())]
+        return curves.with_all_pods(total, pods, self.grid, since)
 
     def of(self, query: str, function: str) -> list[Curve]:
         """One curve for each instance that the function has had."""

@@ -20,6 +20,8 @@ from idago_operator.planning.request import Version
 _LONGEST_PREFIX = 58
 """Kubernetes cuts a pod's name there, and adds five characters."""
 _HASH = "[0-9a-hj-np-tv-xz]"
+_NO_HASH = re.compile(r"-([a-z]*[ae][a-z]*|[23][0-9]{7})-.{5}")
+"""After a Deployment's name: a word of a DaemonSet's or a Job's name, or a CronJob's minute."""
 
 
 class Unit(NamedTuple):
@@ -62,7 +64,7 @@ class Directory:
 
     def of_pod(self, pod: str) -> Unit | None:
         for function, ref in self._steered.items():
-            if re.fullmatch(_pods_of(ref), pod):
+            if re.fullmatch(_pods_of(ref), pod) and not _NO_HASH.fullmatch(pod, len(ref.name)):
                 return Unit(function, ref.name)
         return self._own(pod[:-5])
 

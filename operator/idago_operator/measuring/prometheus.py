@@ -17,10 +17,11 @@ import urllib3
 from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
+from idago_operator.api.base import Json
 from idago_operator.errors import BadInputError, MetricsError
 
 LARGEST_ANSWER = 64 * 2**20
-_HEADER = re.compile(r"([-!#$%&'*+.^_`|~0-9A-Za-z]+) *[:=] *([ -~]*)")
+_HEADER = re.compile(r"([-!#$%&'*+.^_`|~0-9A-Za-z]+) *[:=] *([!-~][ -~]*)")
 _TOO_LARGE = re.compile("too many samples|exceeded maximum resolution|range exceeds|length exceeds")
 _HINTS = {
     401: "give or correct the token, or the user and password",
@@ -93,7 +94,8 @@ class _TooLargeError(MetricsError):
 
 class Prometheus:
     def __init__(self, url: str, login: Login, timeout: float) -> None:
-        self._url, self._login, self._timeout = _parsed(url), login, timeout
+        self._url = _parsed(url, "--prometheus", "https://prometheus.example:9090")
+        self._login, self._timeout = login, timeout
         self.address = self._url._replace(auth=None, query=None, fragment=None).url.rstrip("/")
         """With no credentials."""
         try:
@@ -165,29 +167,31 @@ class Prometheus:
             raise MetricsError(f"{self._login.ca} is no usable CA file: {error.strerror}") from None
         # One more try covers a connection that the server closed while it was idle.
         retries = urllib3.Retry(1, connect=0, read=0, redirect=False, allowed_methods=None)
-        settings = {"ssl_context": context, "timeout": self._timeout, "retries": retries}
+        settings: Json = {"ssl_context": context, "timeout": self._timeout, "retries": retries}
+        settings["maxsize"] = 8
         proxy = urllib.request.getproxies().get(self._url.scheme or "")
         is_local = self._url.host in ("localhost", "127.0.0.1", "[::1]")
         if proxy and not is_local and not urllib.request.proxy_bypass(self._url.host or ""):
-            return urllib3.ProxyManager(proxy, maxsize=8, **settings)  # type: ignore[arg-type]
-        return urllib3.PoolManager(maxsize=8, **settings)  # type: ignore[arg-type]
+            return urllib3.ProxyManager(**_through(proxy), **settings)
+        return urllib3.PoolManager(**settings)
 
     def _headers(self) -> dict[str, str]:
-        lines = [line.strip() for each in self._login.headers for line in _text(each).splitlines()]
+        given = (_text(each, "headers") for each in self._login.headers)
+        lines = [line.strip() for text in given for line in text.splitlines()]
         if self._login.token:
-            lines.append(f"Authorization: Bearer {_text(self._login.token)}")
+            lines.append(f"Authorization: Bearer {_text(self._login.token, 'token')}")
         elif pair := self._user_and_password():
             lines.append(f"Authorization: Basic {base64.b64encode(pair.encode()).decode()}")
         matches = [_HEADER.fullmatch(line) for line in lines if line]
         if not all(matches):
             raise MetricsError(
-                "a header must be `Name: value`, and it or a token one line of ASCII"
+                "a header must be `Name: value`, in quotes, and it or a token one line of ASCII"
             )
         return {match[1]: match[2] for match in matches if match}
 
     def _user_and_password(self) -> str:
         if self._login.user:
-            return f"{self._login.user}:{_text(self._login.password or '')}"
+            return f"{self._login.user}:{_text(self._login.password or '', 'password')}"
         user, _, password = (self._url.auth or "").partition(":")
         return user and f"{unquote(user)}:{unquote(password)}"
 
@@ -222,7 +226,7 @@ class Prometheus:
         return text[:300]
 
 
-def _parsed(url: str) -> urllib3.util.Url:
+def _parsed(url: str, setting: str, example: str) -> urllib3.util.Url:
     try:
         parsed = urllib3.util.parse_url(url)
     except urllib3.exceptions.LocationParseError:
@@ -233,16 +237,26 @@ def _parsed(url: str) -> urllib3.util.Url:
         or not parsed.host
         or url.count("@") > bool(parsed.auth)
     ):
-        raise BadInputError("--prometheus: give a URL such as https://prometheus.example:9090")
+        raise BadInputError(f"{setting}: give a URL such as {example}")
     return parsed
 
 
-def _text(given: str | Path) -> str:
+def _through(proxy: str) -> Json:
+    whole = proxy if "://" in proxy else f"http://{proxy}"
+    url = _parsed(whole, "the environment's proxy", "http://proxy.example:3128")
+    login = urllib3.make_headers(proxy_basic_auth=url.auth and unquote(url.auth))
+    return {"proxy_url": url._replace(auth=None).url, "proxy_headers": login}
+
+
+def _text(given: str | Path, what: str) -> str:
+    """The file is not named, since the secret itself is often given in its place."""
     try:
         return (given.read_text("utf-8-sig") if isinstance(given, Path) else given).strip()
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or "it is not UTF-8 text"
-        raise MetricsError(f"{given} cannot be read: {cause}") from None
+        raise MetricsError(
+            f"the file of --prometheus-{what}-file cannot be read: {cause}"
+        ) from None
 
 
 def _on_grid(labels: dict[str, str], points: NDArray[np.float64], grid: Grid) -> Series:

@@ -11,6 +11,7 @@ from idago_operator.api.service import Stream
 from idago_operator.measuring import curves
 from idago_operator.measuring.curves import Curve, Reading
 from idago_operator.measuring.history import History
+from idago_operator.measuring.instances import Unit
 from idago_operator.planning.request import Version
 
 _MBIT = 8 / 1e6
@@ -106,14 +107,21 @@ class Traffic:
                 return unit.function == stream.source
             return may_relay and directory.is_relay_of(stream.source, feed, workload)
 
-        by_consumer: dict[str, list[Curve]] = defaultdict(list)
+        by_consumer: dict[Unit, list[Curve]] = defaultdict(list)
         for ends, curve in self._history.flows.items():
             producer, consumer = ends[::-1] if flow.is_request else ends
             unit = directory.of_workload(consumer)
             if unit and unit.function == stream.target and produces(producer):
-                by_consumer[consumer].append(curve)
-        summed = (curves.shared_out(some, 1.0) for some in by_consumer.values())
+                by_consumer[unit].append(curve)
+        summed = (curves.shared_out(some, self._runs(unit)) for unit, some in by_consumer.items())
         return [curve for curve in summed if curve is not None]
+
+    def _runs(self, unit: Unit) -> Curve | float:
+        """1 while it has pods. A producer's sidecar keeps the counter of a reader that is gone."""
+        if not self._history.of("cpu", unit.function):
+            return 1.0
+        cpu = self._history.by_unit("cpu").get(unit)
+        return 0.0 if cpu is None else curves.how_many([cpu])
 
     def _may_share(self, stream: Stream) -> bool:
         can = self._multicast or self._spec.relay_for(stream) is not None

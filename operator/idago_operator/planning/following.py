@@ -25,17 +25,37 @@ def renewed(
     followed_at = before.followed_at
     if version and (bounds := version.written.follow_measurements):
         cooled = (followed_at or "") <= timestamp(at - timedelta(seconds=bounds.cooldown))
-        new = [_follow(figure, version, bounds) for figure in figures] if cooled else figures
+        new = _follow_all(figures, version, bounds) if cooled else figures
         figures, followed_at = new, followed_at if new == figures else timestamp(at)
     if len(figures) > MOST_FIGURES:
         figures.sort(key=lambda f: (f.planned is None, not f.has_drifted(), f.measured is None))
     return Measurements(at=timestamp(at), figures=figures[:MOST_FIGURES], followed_at=followed_at)
 
 
-def _follow(figure: Figure, version: Version, bounds: FollowMeasurements) -> Figure:
-    if figure.measured is None or not figure.has_drifted(bounds.tolerance):
+def _follow_all(
+    figures: Sequence[Figure], version: Version, bounds: FollowMeasurements
+) -> list[Figure]:
+    """A mean that is planned above the measured one already holds that much of the burst."""
+    means = {f.subject: _follow(f, f.measured, version, bounds) for f in figures}
+    used = {
+        subject[:3]: min(1.0, mean.measured / mean.in_force)
+        for subject, mean in means.items()
+        if mean.field in ("demand.cpu", "bandwidth") and mean.measured and mean.in_force
+    }
+    return [
+        _follow(f, f.measured * used.get(f.subject[:3], 1.0), version, bounds)
+        if f.field == "burstiness" and f.measured
+        else means[f.subject]
+        for f in figures
+    ]
+
+
+def _follow(
+    figure: Figure, true: float | None, version: Version, bounds: FollowMeasurements
+) -> Figure:
+    if true is None or abs(true - figure.in_force) <= bounds.tolerance * figure.in_force:
         return figure
-    value = _bounded(figure, figure.measured, version, bounds)
+    value = _bounded(figure, true, version, bounds)
     is_new = value is not None and value != figure.in_force
     return figure.model_copy(update={"planned": value}) if is_new else figure
 
@@ -69,6 +89,8 @@ def _declared(figure: Figure, version: Version) -> float | None:
         return value
     function = spec.function.get(figure.function)
     if function is None or function.members_per_pod or not (function.demand or function.template):
+        return None
+    if version.must_keep_its_count(function.name):
         return None
     if figure.field == "burstiness":
         return function.burstiness

@@ -78,6 +78,10 @@ class Version:
             shape and shape.one_writer
         )
 
+    def must_keep_its_count(self, function: str) -> bool:
+        """It runs once and has no demand. A demand or a burst would add pods unasked."""
+        return self.runs_once(function) and not self.written.function[function].demand
+
     def workload_of(self, key: Key, instance: Instance) -> ObjectId | None:
         """What runs an instance's pods, if it has any."""
         if instance.function not in self.pod_specs:

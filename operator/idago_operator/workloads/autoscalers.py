@@ -15,6 +15,7 @@ from idago_operator.workloads import live
 HPA, SCALED_OBJECT = KINDS = "HorizontalPodAutoscaler", "ScaledObject"
 PAUSED = "autoscaling.keda.sh/paused"
 
+_PAUSED_AT = f"{PAUSED}-replicas"
 _LONGEST_NAME = 54
 """KEDA puts keda-hpa- before it."""
 _CPU_TARGET = {
@@ -87,10 +88,11 @@ def is_ours(body: Json) -> bool:
     return live.is_idagos(body) or (is_kedas and names.SERVICE in live.labels(body))
 
 
+def is_paused(body: Json) -> bool:
+    return live.annotation(body, PAUSED) == "true" or bool(live.annotation(body, _PAUSED_AT))
+
+
 def starts_pods(body: Json) -> bool:
     """An HPA leaves a workload that has no pods alone, and KEDA does not unless it is paused."""
-    held = (
-        live.annotation(body, PAUSED) == "true"
-        or live.annotation(body, f"{PAUSED}-replicas") == "0"
-    )
+    held = live.annotation(body, PAUSED) == "true" or live.annotation(body, _PAUSED_AT) == "0"
     return body["kind"] == SCALED_OBJECT and not held

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from idago_operator.api.ids import Key
 from idago_operator.workloads import autoscalers, live
 from idago_operator.workloads.readiness import Delay
-from idago_operator.workloads.steps import Rollout
+from idago_operator.workloads.steps import Rollout, Write
 from idago_operator.workloads.target import Target
 
 _MISSING = "KEDA's ScaledObject CRD is missing, so the planned replicas run; install KEDA"
@@ -18,6 +18,20 @@ def keda_faults(rollout: Rollout) -> dict[Key, list[Delay]]:
         if target.function and target.function.autoscaling and target.function.autoscaling.triggers:
             found.setdefault(target.owners[0], []).extend(_faults(target, rollout))
     return found
+
+
+def up_to_its_range(workload: Target, rollout: Rollout) -> Iterator[Write]:
+    """Kubernetes holds an HPA's least count. A ScaledObject's holds only while KEDA works."""
+    found = rollout.objects[workload.id]
+    least = workload.instance.min_replicas if workload.instance else None
+    scalers = (rollout.objects[at] for at in rollout.autoscalers[workload.id])
+    is_short = not workload.may_idle and live.replicas(found) < (least or 0)
+    if is_short and any(
+        body["kind"] == autoscalers.SCALED_OBJECT and not autoscalers.is_paused(body)
+        for body in scalers
+    ):
+        patch = {"metadata": {}, "spec": {"replicas": least}}
+        yield Write("patch", workload.id, workload.owners, patch, found)
 
 
 def _faults(workload: Target, rollout: Rollout) -> Iterator[Delay]:

@@ -48,9 +48,8 @@ def _enough_pods(target: Target, found: Json) -> int:
         return 1
     if target.autoscaled:
         # While an autoscaler adds pods, those for the average rate are enough.
-        return max(
-            not target.may_idle, min(target.instance.min_replicas or 1, live.replicas(found))
-        )
+        least = target.instance.min_replicas or 1
+        return min(least, live.replicas(found)) if target.may_idle else least
     if target.course and target.course.replicas is None:
         return live.replicas(found)
     return target.instance.replicas or 1

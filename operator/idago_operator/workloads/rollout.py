@@ -11,7 +11,7 @@ from idago_operator.api.status import timestamp
 from idago_operator.planning.loads import add, plus
 from idago_operator.workloads import autoscalers, budgets, live, objects
 from idago_operator.workloads.handover import make_way
-from idago_operator.workloads.keda import keda_faults
+from idago_operator.workloads.keda import keda_faults, up_to_its_range
 from idago_operator.workloads.ownership import last_written
 from idago_operator.workloads.readiness import Delay, delay_of, may_surge, shutdown_message
 from idago_operator.workloads.room import Holding, share_out
@@ -200,6 +200,7 @@ class _Planner:
 
     def _observe(self, target: Target, found: Json) -> None:
         self._in_place.add(target.id)
+        self._steps.writes += up_to_its_range(target, self._rollout)
         if delay := delay_of(target, found, self._rollout.unschedulable.get(target.id)):
             self._steps.delay(target, delay.reason, delay.message)
         elif not target.obstacle:

@@ -54,6 +54,14 @@ def run(world, network, service):
     world.ready("channel")
 
 
+def reads(world, reader, producer):
+    """Each is a member and a function. Ready needs one endpoint, and the rest may come after."""
+    until(
+        lambda: world.endpoints(*reader) == world.addresses(*producer),
+        lambda: f"{world.endpoints(*reader)} to be {world.addresses(*producer)}",
+    )
+
+
 def encoder(service):
     return service["spec"]["functions"][1]
 
@@ -77,10 +85,13 @@ def test_the_example_runs_where_it_is_planned_with_what_its_pods_need_and_leaves
 
     places = [world.runs_in(function) for function in ("ingest", "encode", "playout")]
     assert places == [["east"], ["north"], ["west"]]
-    assert world.endpoints("north", "encode") == world.addresses("east", "ingest")
-    assert world.endpoints("west", "playout") == world.addresses("north", "encode")
-    carried = {(member, name) for member, _, name in world.leftovers() if name in needs.values()}
-    assert carried == {("north", name) for name in needs.values()}
+    reads(world, ("north", "encode"), ("east", "ingest"))
+    reads(world, ("west", "playout"), ("north", "encode"))
+
+    def carried():
+        return {(member, name) for member, _, name in world.leftovers() if name in needs.values()}
+
+    until(lambda: carried() == {("north", name) for name in needs.values()}, carried)
     assert {service["spec"]["type"] for service in world.list("services")} == {"ClusterIP"}
     assert world.at_rest() == world.at_rest()
 
@@ -151,6 +162,8 @@ def test_a_price_moves_an_instance_and_no_input_is_ever_without_an_endpoint(worl
     settings = {"crossCluster": {"via": via}}
     balancers = world.provide_load_balancers()
     run(world, *example(**settings))
+    if via == "MultiClusterService":
+        reads(world, ("west", "playout"), ("north", "encode"))
     history, name = world.follow_endpoints("west", "playout"), world.input_of("playout")
     reader = world.inside("west", "pods", "playout")[0]["metadata"]["uid"]
     for place in "east", "west", "north":
@@ -158,18 +171,17 @@ def test_a_price_moves_an_instance_and_no_input_is_ever_without_an_endpoint(worl
         world.members[place].kubelet.hold(starting=lambda pod: True)
         before = history[-1]
         world.apply(example(**prices, **settings)[0])
-        until(lambda at=place: world.inside(at, "pods", "encode"))
+        until(lambda: len(world.runs_in("encode") or ()) == 2)
         world.operator.passes()
-        assert history[-1] == before and len(world.runs_in("encode")) == 2
+        assert history[-1] == before and len(world.has_pods_in("encode")) == 2
         world.members[place].kubelet.hold()
         world.moves_to(place)
         world.ready("channel")
-        now = world.endpoints("west", "playout")
         if via == "LoadBalancer" and place != "west":
-            assert [balancers[address] for address in now] == [place]
+            assert [balancers[address] for address in world.endpoints("west", "playout")] == [place]
         else:
-            assert now == world.addresses(place, "encode")
-        until(lambda seen=now: history[-1] == seen)
+            reads(world, ("west", "playout"), (place, "encode"))
+        until(lambda: history[-1] == world.endpoints("west", "playout"))
     assert all(history)
     assert world.input_of("playout") == name
     assert world.inside("west", "pods", "playout")[0]["metadata"]["uid"] == reader
@@ -276,19 +288,19 @@ def test_a_lost_member_is_planned_around_but_for_a_singleton_and_is_cleaned_up(w
         until(lambda: world.runs_in("encode", others), lambda: world.status("channel"))
         world.ready("channel")
         (place,) = world.runs_in("encode", others)
-        assert world.endpoints("west", "playout") == world.addresses(place, "encode")
+        reads(world, ("west", "playout"), (place, "encode"))
         found = world.condition("regions", "NodesMatched", "False", resource="clustertopologies")
         assert "cluster north is not Ready" in found
         for _ in range(2):
             until(lambda: "may still run in cluster north" in str(world.status("once")))
             world.operator.passes()
-            assert not world.runs_in("mix", others)
+            assert not world.has_pods_in("mix", others)
             world.restart_operator()
         world.apply(example(north=0.5)[0])
 
     until(lambda: "deletionTimestamp" in world.inside("north", "pods", "mix")[0]["metadata"])
     world.operator.passes()
-    assert not world.runs_in("mix", others)
+    assert not world.has_pods_in("mix", others)
     north.kubelet.hold()
     world.ready("once", "channel")
     until(lambda: "north" not in {each[0] for each in world.leftovers()}, world.leftovers)
@@ -312,7 +324,7 @@ def test_a_protected_service_fails_over_to_another_cluster_before_any_new_plan(w
     assert world.runs_in("encode") == ["east", "north"]
     first, standby = (world.addresses(member, "encode") for member in ("north", "east"))
     until(lambda: world.endpoints("west", "playout") == first)
-    assert all(world.inside(member, "poddisruptionbudgets") for member in ("north", "east"))
+    until(lambda: all(world.inside(each, "poddisruptionbudgets") for each in ("north", "east")))
     instances = world.status("channel")["instances"]
     with world.losing(world.members["north"]):
         until(
@@ -334,7 +346,6 @@ def test_a_members_hpa_scales_and_is_not_undone(world):
         assert len(world.inside("north", "pods", "encode")) == 1
         metrics.cores = 50
         until(lambda: len(world.inside("north", "pods", "encode")) == 3, "the HPA to scale up")
-        metrics.cores = 4.8
         encoder(service)["template"]["spec"]["containers"][0]["image"] = "example.com/encode:2"
         world.apply(service)
         world.ready("channel")

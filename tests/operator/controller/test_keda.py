@@ -43,7 +43,7 @@ def keda(world, folder):
         [program, f"--cert-dir={folder}", *flags], folder / "log", env=os.environ | settings
     )
     try:
-        yield
+        yield process
     finally:
         print(process.output()[-3000:])
         world.client.delete("servicedags", world.namespace)
@@ -78,7 +78,7 @@ def test_keda_scales_within_the_planned_range_and_switching_causes_no_dip(world,
         (made,) = world.list("scaledobjects")
         assert made["spec"]["triggers"][0]["name"] == "at-a-site-with-a-long-name"
         assert len(made["metadata"]["name"]) <= 54
-        until(lambda: replicas(world) == 6, "KEDA to scale up")
+        until(lambda: world.running().total() == 6, "KEDA to scale up")
         world.ready(name)
         pods = world.pod_uids()
 
@@ -96,6 +96,21 @@ def test_keda_scales_within_the_planned_range_and_switching_causes_no_dip(world,
         until(lambda: replicas(world) == 2, "KEDA to scale down")
         world.at_rest()
         assert replicas(world) == 2
+
+
+def test_the_planned_range_holds_while_keda_is_down(world, tmp_path):
+    work = {"autoscaling": {"triggers": [BY_CPU]}}
+    world.set_up(topology({"a": pool(cpu=16)}))
+    with keda(world, tmp_path) as process:
+        world.apply(chain(cpu=2, work=work))
+        world.condition("app", "Autoscaled")
+        process.stop()
+        try:
+            world.apply(chain(cpu=5, work=work))
+            world.ready()
+            assert world.running().total() == 5
+        finally:
+            process.start()
 
 
 def test_a_users_own_scaled_object_is_respected(world, tmp_path):

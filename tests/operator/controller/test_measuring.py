@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hack.processes import free_ports, until
-from hack.prometheus import Recording
+from hack.prometheus import Recording, pod_name
 from tests.support.builders import chain, pool, topology, vms
 from tests.support.needs import needs
 from tests.support.world import FLAGS
@@ -17,6 +17,10 @@ PERIOD = 24
 
 def replicas(world, name):
     return [each["spec"]["replicas"] for each in world.list("deployments", name)]
+
+
+def deployment(world, name):
+    return world.list("deployments", name)[0]["metadata"]["name"]
 
 
 def cpu_figure(world, name):
@@ -42,7 +46,8 @@ def test_twice_the_cpu_is_replanned_once_and_noise_or_an_outage_moves_nothing(wo
     record = Recording(tmp_path, time.time() + 300, window=400, interval=1)
     noisy = 8 * np.where(record.times % PERIOD < PERIOD / 2, 0.9, 1.1)
     for name in services:
-        record.pod(world.namespace, world.pods(name)[0]["metadata"]["name"], noisy)
+        for n in range(10):  # More than it will ever have.
+            record.pod(world.namespace, pod_name(deployment(world, name), n), noisy / 10)
     record.gauge("probe_icmp_duration_seconds", {"phase": "rtt", "from": "a", "to": "b"}, 0.04)
     with record.serve(port=port):
         until(lambda: replicas(world, "follows")[0] >= 8 and replicas(world, "bounded") == [6])
@@ -77,9 +82,26 @@ def test_twice_the_cpu_is_replanned_once_and_noise_or_an_outage_moves_nothing(wo
     operator.passes()
     assert changes() == settled
 
+    operator.stop()
     world.start_operator(*FLAGS)
     world.condition("follows", "AsMeasured", "Unknown", "NoPrometheus")
     until(lambda: "AsMeasured" not in str(world.status("plain")))
     assert world.plane.writes("deployments") == settled[0]
     world.apply(chain("follows", cpu=4))
     until(lambda: replicas(world, "follows") == [4])
+
+
+def test_pods_that_run_and_are_not_scraped_do_not_count_as_idle(world, tmp_path):
+    needs("prometheus")
+    world.set_up(topology({"a": pool(cpu=8)}))
+    world.apply(chain(cpu=4, followMeasurements=FOLLOW))
+    world.ready()
+    time.sleep(10)  # So that they have run for the whole window.
+    record = Recording(tmp_path, time.time() + 300, window=400, interval=1)
+    for pod in world.pods()[:2]:
+        record.pod(world.namespace, pod["metadata"]["name"], record.daily(1, 0))
+    with record.serve() as server:
+        world.start_operator(*FLAGS, f"--prometheus={server.url}", "--window=10s")
+        world.condition("app", "AsMeasured", "Unknown", "NoData")
+    assert "lack a pod that runs" in cpu_figure(world, "app")["note"]
+    assert replicas(world, "app") == [4]

@@ -26,6 +26,10 @@ CASES = {
         "- name: a\n  demand:\n  burstiness: # unknown\n",
         "- name: a\n  demand: {cpu: 2.5}\n  burstiness: 1.5 # unknown\n",
     ),
+    "a key alone": (
+        "- {name: a, demand}\n",
+        "- {name: a, demand: {cpu: 2.5}, burstiness: 1.5}\n",
+    ),
     "CRLF": (
         "- name: a\r\n  demand: {}\r\n",
         "- name: a\r\n  demand: {cpu: 2.5}\r\n  burstiness: 1.5\r\n",

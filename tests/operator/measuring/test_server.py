@@ -72,6 +72,18 @@ def test_basic_auth_comes_from_the_url_or_the_environment(monkeypatch):
     assert {request.headers["Authorization"] for request in seen} == {f"Basic {pair}"}
 
 
+def test_a_proxy_gets_its_login_and_no_error_shows_it(monkeypatch):
+    for name in "no_proxy", "NO_PROXY":
+        monkeypatch.delenv(name, raising=False)
+    with serving() as (url, seen):
+        monkeypatch.setenv("http_proxy", url.replace("http://", f"me:{SECRET}@"))
+        assert measure(behind := url.replace("127.0.0.1", "127.0.0.2")).code == 0
+        monkeypatch.setenv("http_proxy", url.replace("//", f"//me:1/{SECRET}@"))
+        assert "the environment's proxy: give a URL" in measure(behind).err
+    pair = base64.b64encode(f"me:{SECRET}".encode()).decode()
+    assert {request.headers["Proxy-Authorization"] for request in seen} == {f"Basic {pair}"}
+
+
 def echo(request):
     return f"no: {request.headers['Authorization']}"
 
@@ -104,7 +116,9 @@ def test_a_failing_server_gives_a_clear_error(monkeypatch, answer, message):
         (f"http://me:1/{SECRET}@HERE", [], "give a URL"),
         (f"me:{SECRET}@HERE", [], "give a URL"),
         ("http://HERE", ["--prometheus-header", SECRET], "`Name: value`"),
-        ("http://HERE", ["--prometheus-token-file", "/no/such/file"], "cannot be read"),
+        ("http://HERE", ["--prometheus-header", "X-Key:", SECRET], "in quotes"),
+        ("http://HERE", ["--prometheus-token-file", SECRET], "token-file cannot be read"),
+        ("http://HERE", ["--prometheus-headers-file", SECRET], "headers-file cannot be read"),
         ("http://HERE", ["--prometheus-ca-file", __file__], "no usable CA file"),
         ("http://HERE", ["--window", "soon"], "give a time"),
         ("http://HERE", ["--at", "noon"], "give a time"),

@@ -58,6 +58,8 @@ def record_steered(week):
     week.pod("default", pod_name("web.v1", 1), week.daily(1.5))
     for stranger in "webxv1", "web.v1-cache":
         week.pod("default", pod_name(stranger, 1), week.daily(9))
+    for daemon_or_job in "web.v1-server-x7k2p", "web.v1-29833320-x7k2p":
+        week.pod("default", daemon_or_job, week.daily(9))
     for ordinal in range(2):
         week.pod("default", f"db-{ordinal}", week.daily(0.25))
     labels = {"exported_namespace": "default", "exported_pod": "db-0", "pod": "dcgm", "gpu": "0"}
@@ -91,6 +93,18 @@ def record_joins(week):
                 week.counter("beyla_network_flow_bytes_total", ends, rate * share)
 
 
+def record_moved_reader(week):
+    """The producer's sidecar goes on reporting the old pair, with a counter that stands still."""
+    hub = deployment("moved", "hub")
+    for site, first, last in ("a", -1, 1), ("b", 1, 8):
+        mix = deployment("moved", "mix", site)
+        week.pod("default", pod_name(mix), week.during(1.0, first, last))
+        ends = {"source_workload": mix, "destination_workload": hub}
+        ends |= {f"{end}_namespace": "default" for end in ends}
+        rate = week.during(np.where(week.days < last, 25 * 125e3, 0), first, 8)
+        week.counter("istio_tcp_sent_bytes_total", ends | {"reporter": "destination"}, rate)
+
+
 def record_fleet(week):
     for member, cores in ("north", 0.5), ("south", 0.8):
         name = pod_name(deployment("fleet", f"watch/{member}"))
@@ -104,6 +118,7 @@ def server(tmp_path_factory):
     week = Recording(tmp_path_factory.mktemp("week"), END)
     for record in record_rough_week, record_poor_data, record_steered, record_joins, record_fleet:
         record(week)
+    record_moved_reader(week)
     trips = np.where(np.arange(len(week.times)) % 7, 0.024, 0)  # Some probes fail.
     week.gauge("probe_icmp_duration_seconds", {"phase": "rtt", "from": "b", "to": "a"}, trips)
     week.gauge("probe_icmp_duration_seconds", {"phase": "setup", "from": "b", "to": "a"}, 1.0)
@@ -225,6 +240,11 @@ def test_a_mesh_or_flow_exporter_tells_them_apart(server, exporter):
     is_true(figures, truth | {("hub>mix", "request"): 5})
 
 
+def test_a_reader_that_has_moved_is_not_counted_twice(server):
+    truth = {("hub>mix", "bandwidth"): 25, ("hub>mix", "burstiness"): 1}
+    is_true(measure(server, join("moved"))[0], truth)
+
+
 def fleet(**more):
     groups = [{"name": "all", "members": [{"name": n, "site": "a"} for n in ("north", "south")]}]
     functions = [
@@ -259,6 +279,16 @@ def test_it_says_what_the_true_figures_would_save_or_break(server):
 
     far["spec"]["functions"][1]["sites"] = ["a"]
     assert list(measure(server, far)[1]["leftOut"]) == ["default/rough"]
+
+
+def test_a_singleton_with_no_demand_is_measured_and_stays_one_pod(server):
+    body = chain("rough", work={"demand": None, "singleton": True})
+    figures, plan = measure(server, body)
+    is_true(figures, {("work", "demand.cpu"): 3})
+    assert plan["measuredCost"] == plan["declaredCost"] == 1
+    done = run(server, [body], "-o", "yaml")
+    assert list(yaml.safe_load_all(done.out))[1]["spec"]["functions"] == body["spec"]["functions"]
+    assert "change its requests instead" in done.err
 
 
 def test_the_printed_files_keep_their_comments_and_can_be_planned(server, tmp_path):
