@@ -1,5 +1,9 @@
 """From an engine's solution to a verified result."""
 
+from collections.abc import Container
+from functools import cache
+from itertools import accumulate
+
 from idago.checking.rules import TOLERANCE
 from idago.checking.verify import evaluate
 from idago.forest.embedding import to_placements
@@ -8,6 +12,9 @@ from idago.problem.budget import Budget
 from idago.problem.problem import Problem, Solution
 from idago.solving.diagnosis import Diagnosis, Vocabulary
 from idago.solving.result import Rejection, Result
+
+MOST_BILLED = 10_000
+"""Copies, in search of reasons. Beyond it, each reason is about the whole plan's load."""
 
 
 def conclude(
@@ -23,20 +30,38 @@ def conclude(
         if bound > evaluation.cost * (1 + 1e-5) + forgiven:
             raise AssertionError("the bound is above a valid plan: this is a bug in idago")
         bound = min(bound, evaluation.cost)
-    rejections = {}
-    if missing := [service.name for service in forest.services if service.name not in placements]:
-        diagnosis = Diagnosis(forest.arrays, evaluation, vocabulary)
-        rejections = {name: _rejection(problem, solution, diagnosis, name) for name in missing}
+
+    @cache
+    def beside(count: int) -> Diagnosis:
+        some = {name: placements[name] for name in admitted[:count]}
+        is_all = count == len(admitted)
+        plan = evaluation if is_all else evaluate(forest.network, forest.services, some)
+        return Diagnosis(forest.arrays, plan, vocabulary)
+
+    admitted, ahead = problem.admitted(solution.embedding), _admitted_ahead(problem, placements)
+    rejections = {
+        name: _rejection(problem, solution, beside(ahead.get(name, len(admitted))), name)
+        for name in (service.name for service in forest.services)
+        if name not in placements
+    }
     stop, drawn_from = solution.stop, solution.decomposition
     return Result(placements, rejections, evaluation, bound, budget.elapsed, stop, drawn_from)
+
+
+def _admitted_ahead(problem: Problem, admitted: Container[str]) -> dict[str, int]:
+    """For each that is left out, how many are in its tier or before. No later one is to blame."""
+    counts = accumulate(sum(name in admitted for name in tier) for tier in problem.tiers)
+    tiers = zip(problem.tiers, counts, strict=True)
+    ahead = {name: count for tier, count in tiers for name in tier if name not in admitted}
+    return ahead if len(set(ahead.values())) * len(problem.forest.copies) <= MOST_BILLED else {}
 
 
 def _rejection(problem: Problem, solution: Solution, diagnosis: Diagnosis, name: str) -> Rejection:
     if name in problem.hopeless:
         copies = problem.hopeless[name]
         return Rejection(diagnosis.alone(copies), proven=not is_too_large(copies))
-    if weak_spot := diagnosis.unprotected(problem.copies[name]):
-        return Rejection(weak_spot, proven=True)
+    if fault := diagnosis.ruled_out(problem.copies[name]):
+        return Rejection(fault, proven=True)
     proven = name in solution.impossible
     together = "its functions and streams do not all fit together within its limits"
     fallback = together if proven else "no placement was found"

@@ -13,6 +13,7 @@ from idago.forest.routes import distances_from
 from idago.forest.trees import Copy
 from idago.forest.windows import Reach, Window, can_run
 from idago.kernels.arrays import SLACK, Floats, Mask
+from idago.solving.thin_links import ThinLinks
 
 MOST_TRIED = 200
 """Places for a singleton, in search of its best latency."""
@@ -36,6 +37,7 @@ class Diagnosis:
     def __init__(self, arrays: NetworkArrays, plan: Evaluation, words: Vocabulary) -> None:
         self._arrays, self._words = arrays, words
         self._reach, self._demands = Reach(arrays), Demands(arrays)
+        self._links = ThinLinks(arrays, self._demands, words.rate)
         loads = {(id(u.owner), r): load for u in plan.usage for r, load in u.load.items()}
         used = [loads.get((id(owner), name), 0.0) for owner, name in arrays.resources]
         self._left: Floats = arrays.capacity - np.array(used)
@@ -51,19 +53,21 @@ class Diagnosis:
                 return fault
         windows = self._reach.windows(copies)
         if can_run(windows):
-            return self.unprotected(copies) or _TOO_LARGE
+            return self.ruled_out(copies) or _TOO_LARGE
         unfed = [copy for copy in reversed(copies) if np.isinf(times[copy.index][0]).all()]
         torn = [copy for copy in copies if copy.tie and not windows[copy.index].slots.any()]
         stuck = [*unfed, *torn, *copies][0]
         fault = f"{stuck.function.name}: no place is within reach of all its inputs and consumers"
         return fault + self._at_best(copies, lambda copy: copy.allowed)
 
-    def unprotected(self, copies: Sequence[Copy]) -> str | None:
-        """Which loss a protected service could not survive, even on an idle network."""
+    def ruled_out(self, copies: Sequence[Copy]) -> str | None:
+        """A loss that it could not survive, or a link too thin for it, even on an idle network."""
         if copies[0].service.protected and (spot := weak_spot(self._arrays, copies)):
             fault = f"nothing can serve {spot.destination} within its limits"
             return f"without the pools of {spot.site}, {fault}"
-        return None
+        if not any(copy.direct or copy.standby for copy in copies):
+            return None
+        return self._links.in_the_way(copies, self._reach.windows(copies))
 
     def _at_best(self, copies: Sequence[Copy], slots: Callable[[Copy], Mask]) -> str:
         """The worst lateness in these slots, with each singleton in turn where that is least."""
@@ -100,17 +104,15 @@ class Diagnosis:
         if not (copy.stream and copy.parent):
             return None
         best = (earliest[self._arrays.slot_site] + copy.intake)[copy.parent.allowed].min()
-        if copy.transit_limit < np.inf and np.isfinite(ready).any():
-            sites, delay = self._arrays.slot_site, copy.delay
-            way = distances_from(self._arrays, delay, sites[np.isfinite(ready)])[
-                sites[copy.parent.allowed]
-            ].min()
-            if way > copy.transit_limit + SLACK:
+        senders = np.isfinite(ready)
+        if np.isinf(best) and senders.any() and (fault := self._links.cut_off(copy, senders)):
+            return fault
+        if copy.transit_limit < np.inf and senders.any():
+            sites = self._arrays.slot_site
+            ways = distances_from(self._arrays, copy.delay, sites[senders])
+            if ways[sites[copy.parent.allowed]].min() > copy.transit_limit + SLACK:
                 limit = self._time(copy.transit_limit)
                 return f"{copy.stream}: no route is within its maxTransit of {limit}"
-        if np.isinf(best) and np.isfinite(ready).any():
-            rate = f"{copy.stream.rate:g}{self._words.rate}"
-            return f"{copy.stream}: no route between their sites can carry {rate}"
         if np.isfinite(best) and best > copy.limit + SLACK:
             return (
                 f"{copy.stream.target}: the best reachable latency is {self._time(best)}, "

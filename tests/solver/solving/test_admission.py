@@ -77,6 +77,19 @@ def test_only_what_must_make_room_moves(solve):
 FAR = replace(sites(1, 1, latency=30), pools=[cpu_pool("b", 4)])
 THIN = replace(FAR, links=wire("a", "b", capacity=10))
 SMALL_NODES = Network(["a"], [Pool("a", "p", cpu_pool("a", 8).supplies, nodes=[{"cpu": 2}])])
+DETOUR = Network(
+    list("abc"),
+    FAR.pools,
+    [*THIN.links, *wire("a", "c"), *wire("c", "b")],
+    routing="shortest path",
+)
+
+
+def calling(**stream):
+    functions = [Function("store", "b"), Function("shop", "a")]
+    return [Service("s", functions, [Stream("store", "shop", **{"rate": 1} | stream)])]
+
+
 REASONS = [
     (
         FAR,
@@ -88,6 +101,11 @@ REASONS = [
     (FAR, [chain("s", pools=["other"])], "work: no usable pool matches"),
     (SMALL_NODES, [chain("s", pod={"cpu": 3})], "enough cpu on a machine that holds one pod"),
     (THIN, [chain("s", rate=11)], "in -> work: no route between their sites can carry 11"),
+    (THIN, calling(request=11), "call; link a -> b has 10 of the 11 needed for its requests"),
+    (THIN, calling(rate=11, max_transit=9), "carry 11; link b -> a has 10 of the 11 needed"),
+    (THIN, calling(max_transit=0.5), "no route is within its maxTransit of 0.5"),
+    (replace(THIN, links=THIN.links[1:]), calling(request=1), "link b -> a is one-way"),
+    (DETOUR, calling(rate=11), "shortest path is too thin; link b -> a has 10 of the 11 needed"),
     (FAR, [chain("t", 3), chain("s", 3)], "work: no cpu is left within reach of a"),
     (THIN, [chain("t", rate=6), chain("s", rate=6)], "has 4 of the 6 needed"),
 ]
@@ -99,6 +117,15 @@ def test_reasons(solve, algorithm, network, services, reason):
     assert reason in rejection.reason
     # A search proves nothing about how the others could have been arranged.
     assert rejection.proven == (algorithm == "exact" or len(services) == 1)
+
+
+def test_those_admitted_after_it_are_not_blamed(solve):
+    functions = [Function("in", "a"), *(Function(n, demand={"cpu": 3}) for n in "xy")]
+    streams = [Stream(*ends) for ends in (("in", "x"), ("x", "y"), ("y", "out"))]
+    pair = Service("pair", [*functions, Function("out", "a")], streams, priority=1)
+    alone, beside = (solve(sites(1), [pair, *more]) for more in ([], [chain("later", 3)]))
+    assert list(beside.placements) == ["later"]
+    assert beside.rejections["pair"].reason == alone.rejections["pair"].reason
 
 
 def test_a_singleton_goes_where_all_its_consumers_are_in_reach(solve):

@@ -232,3 +232,13 @@ def test_no_dearer_than_two_pipelines(name, algorithm):
     result = solve(*read(name), algorithm)
     assert not result.rejections
     assert result.cost <= EXPECTED[name]["bestKnown"] + 1e-6
+
+
+@ENGINES
+def test_a_link_too_thin_for_both_ways_is_named(algorithm):
+    network = star()
+    links = [*network.links, *wire("h", "town", capacity=15)]
+    network = replace(network, sites=[*network.sites, "town"], links=links)
+    (rejection,) = solve(network, [show(["town"])], algorithm).rejections.values()
+    assert rejection.proven
+    assert "link h -> town has 15 of the 20 needed for it and its standby" in rejection.reason
