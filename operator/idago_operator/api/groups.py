@@ -43,13 +43,9 @@ def write_out(spec: ServiceSpec, members: Members) -> ServiceSpec:
     if not spec.groups:
         return spec
     by_function = _by_function(spec, members)
-    producers = {stream.source for stream in spec.streams}
+    ends = _ends(spec)
     functions = [
-        _for_member(
-            function,
-            member,
-            is_end=function.name not in producers or not spec.inputs[function.name],
-        )
+        _for_member(function, member, is_end=function.name in ends)
         for function in spec.functions
         for member in by_function[function.name]
     ]
@@ -72,6 +68,12 @@ def write_out(spec: ServiceSpec, members: Members) -> ServiceSpec:
 
 
 _NOBODY = (Member("", ""),)
+
+
+def _ends(spec: ServiceSpec) -> set[str]:
+    """The sources and destinations."""
+    between = {s.source for s in spec.streams} & {s.target for s in spec.streams}
+    return spec.function.keys() - between
 
 
 def _by_function(spec: ServiceSpec, members: Members) -> dict[str, Sequence[Member]]:
@@ -114,7 +116,7 @@ def reads_several(spec: ServiceSpec, stream: Stream) -> bool:
 
 def group_faults(spec: ServiceSpec) -> Iterator[Fault]:
     """Those that need no topology."""
-    known = [group.name for group in spec.groups]
+    known, ends = [group.name for group in spec.groups], _ends(spec)
     for index, function in enumerate(spec.functions):
         at = "spec", "functions", index
         if function.for_each and function.for_each not in known:
@@ -122,6 +124,9 @@ def group_faults(spec: ServiceSpec) -> Iterator[Fault]:
         grouped = {"atMember": function.at_member, "membersPerPod": function.members_per_pod}
         for field in (field for field, value in grouped.items() if value and not function.for_each):
             yield Fault((*at, field), "this goes with forEach; add that, or remove it")
+        if function.for_each and function.site and (function.at_member or function.name in ends):
+            fault = "it is at each member's site, as a source, a destination or by atMember"
+            yield Fault((*at, "site"), f"{fault}; remove site, or forEach")
         if function.for_each and function.workload_ref:
             yield Fault(
                 (*at, "workloadRef"), "one workload cannot run for each member; give a template"

@@ -1,7 +1,8 @@
 """idago init service: a first ServiceDAG from plain workloads and their Services."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import networkx as nx
@@ -13,6 +14,11 @@ from idago_operator.api.service import WORKLOAD_KINDS
 from idago_operator.cli.text import MARK
 from idago_operator.errors import BadInputError
 from idago_operator.files.manifests import read_manifests
+
+_URL = re.compile(r"""://[^\s"']*$""")
+_AUTHORITY = re.compile(r"""://+([^\s"'/?;]*[@,])?$""")
+_HINT = re.compile("host|addr|server|service|url|endpoint", re.IGNORECASE)
+_SECRET = re.compile("@|pass|pwd|secret|token|key|credential", re.IGNORECASE)
 
 
 class _Call(NamedTuple):
@@ -42,8 +48,11 @@ def draft_service(paths: Sequence[str], name: str, site: str | None) -> Iterator
         workloads[label if label not in workloads else names.object_name(label, body["kind"])] = (
             body
         )
-    calls = list(_calls(workloads, [without_nulls(body) for body in manifests.services]))
-    yield from _lines(name, namespaces.pop(), site, workloads, calls)
+    services = [without_nulls(body) for body in manifests.services]
+    doors = [s for s in services if s["spec"].get("type") in ("LoadBalancer", "NodePort")]
+    exposed = [f for f, body in workloads.items() if any(_selects(s, body) for s in doors)]
+    calls = _one_to_a_variable(list(_calls(workloads, services)))
+    yield from _lines(name, namespaces.pop(), site, workloads, calls, exposed)
 
 
 def _calls(workloads: Mapping[str, Json], services: Sequence[Json]) -> Iterator[_Call]:
@@ -55,13 +64,28 @@ def _calls(workloads: Mapping[str, Json], services: Sequence[Json]) -> Iterator[
                 _call(caller, called, variable, text, match, service, other)
                 for variable, text in _texts(body["spec"]["template"]["spec"])
                 for service in fronts
-                if (match := _address(service).search(text))
-                # A bare word is an address only in a variable that says so.
-                if match[0] != service["metadata"]["name"]
-                or "//" in text
-                or re.search("HOST|ADDR|SERVER|SERVICE|URL|ENDPOINT", (variable or text).upper())
+                for match in _address(service).finditer(text)
+                if _is_a_host(match, variable)
             )
             yield from filter(None, [next(found, None)])
+
+
+def _is_a_host(match: re.Match[str], variable: str | None) -> bool:
+    """A URL's user, path and query are none. Nor is a bare word, unless its context says so."""
+    before, after = match.string[: match.start()], match.string[match.end() :]
+    if _URL.search(before):
+        return bool(_AUTHORITY.search(before)) and not re.match(r"[^\s/,]*@", after)
+    is_bare = not re.search("[.:]", match[0])
+    return not before.endswith("/") and (not is_bare or bool(_HINT.search(f"{variable} {before}")))
+
+
+def _one_to_a_variable(calls: Sequence[_Call]) -> list[_Call]:
+    """A variable with several addresses keeps its own value."""
+    uses = Counter((call.caller, call.variable) for call in calls)
+    return [
+        call if uses[call.caller, call.variable] == 1 else call._replace(variable=None, form=None)
+        for call in calls
+    ]
 
 
 def _selects(service: Json, workload: Json) -> bool:
@@ -107,10 +131,10 @@ def _call(
     port = next(
         (p.get("name") for p in ports[1:] if target in (p["containerPort"], p.get("name"))), None
     )
-    has_port = match["port"] or "//" in text
+    has_port = match["port"] or _URL.search(text[: match.start()])
     form = text[: match.start()] + ("{host}:{port}" if has_port else "{host}") + text[match.end() :]
     # A password in an address would be copied into the draft.
-    is_plain = variable and "@" not in text
+    is_plain = variable and not _SECRET.search(form)
     return _Call(
         caller,
         called,
@@ -126,6 +150,7 @@ def _lines(
     site: str | None,
     workloads: Mapping[str, Json],
     calls: Sequence[_Call],
+    exposed: Collection[str],
 ) -> Iterator[str]:
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(workloads)
@@ -163,8 +188,9 @@ def _lines(
             "envFormat": call.form,
         }
         yield f"    - {json_for_yaml({k: v for k, v in given.items() if v})}  # {MARK}: both rates"
-    for function in (function for function in workloads if not graph.in_degree(function)):
+    for function in (f for f in workloads if f in exposed or not graph.in_degree(f)):
         fields = {"from": function, "to": users, **rates, "maxLatency": "1s"}
-        yield f"    - {json_for_yaml(fields)}  # {MARK}: nothing calls it; rates and limit"
+        why = "it is exposed" if function in exposed else "nothing calls it"
+        yield f"    - {json_for_yaml(fields)}  # {MARK}: {why}; rates and limit"
     for call in circular:
         yield f"    # {MARK}: {call.caller} also calls {call.called}, which would close a cycle."

@@ -142,6 +142,7 @@ MISTAKES = {
     "unknown group 'shop'": {"forEach": "shop"},
     "this goes with forEach": {"forEach": None},
     "its members decide its number of pods": {"demand": {"cpu": 1}},
+    "it is at each member's site": {"atMember": True, "site": "hub"},
 }
 
 
@@ -151,6 +152,13 @@ def test_mistakes(message):
     service["spec"]["functions"][1] |= MISTAKES[message]
     done = on([shops(2), service], "plan")
     assert (done.code, message in done.err) == (2, True), done.err
+
+
+def test_a_members_source_has_no_site_of_its_own():
+    service = fleet()
+    service["spec"]["functions"][0]["site"] = "hub"
+    done = on([shops(2), service], "plan")
+    assert (done.code, "remove site, or forEach" in done.err) == (2, True), done.err
 
 
 def plain_app():
@@ -184,6 +192,36 @@ def test_init_service_finds_the_calls_and_its_draft_plans():
     assert "FILL IN" in done.out
     (service,) = plan(topology({"a": pool(cpu=9)}), draft, *plain_app())["services"]
     assert [each["replicas"] for each in service["instances"] if each["pool"]] == [3, 3, 3]
+
+
+VALUES = {
+    "http://elsewhere.example/cart": {},
+    "http://elsewhere.example/?from=cart": {},
+    "/var/lib/cart": {},
+    "postgres://cart:secret@db:5432/cart": {"db": None},
+    "jdbc:postgresql://db:5432/shop?password=secret": {"db": None},
+    "jdbc:postgresql://db/shop": {"db": "jdbc:postgresql://{host}:{port}/shop"},
+    "dns:///cart:7070": {"cart": "dns:///{host}:{port}"},
+    '{"title": "db", "host": "cart"}': {"cart": '{"title": "db", "host": "{host}"}'},
+    "cart:7070,db:5432": {"cart": None, "db": None},
+}
+
+
+@pytest.mark.parametrize("value", VALUES)
+def test_a_draft_takes_only_hosts_for_calls_and_copies_no_password(value):
+    web, *others = plain_app()
+    web["spec"]["template"]["spec"]["containers"][0]["env"] = [{"name": "X", "value": value}]
+    draft = on([web, *others], "init", "service", "--site=a").out
+    streams = yaml.safe_load(draft)["spec"]["streams"]
+    assert {s["from"]: s.get("envFormat") for s in streams if s["to"] == "web"} == VALUES[value]
+    assert "secret" not in draft
+
+
+def test_users_reach_what_is_exposed_though_something_else_calls_it():
+    bodies = plain_app()
+    bodies[3]["spec"]["type"] = "LoadBalancer"
+    streams = yaml.safe_load(on(bodies, "init", "service", "--site=a").out)["spec"]["streams"]
+    assert [each["from"] for each in streams if each["to"] == "users"] == ["web", "cart"]
 
 
 def test_a_draft_keeps_the_text_around_an_address():
