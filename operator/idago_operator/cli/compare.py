@@ -61,6 +61,8 @@ def compare(
         print(json.dumps({"services": len(services), "methods": rows}, indent=1))
     else:
         _show(rows, len(services))
+        if any(service.protected for service in services):
+            say("Only idago plans standbys. The others' lack of them counts as limits exceeded.")
 
 
 def _row(method: str, result: Result) -> Json:

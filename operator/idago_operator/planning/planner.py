@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from idago import Rejection
@@ -56,6 +56,8 @@ class Outcome:
 def plan(plan_input: PlanInput, options: Options) -> tuple[Outcome, Admission]:
     """Also returns the solver's own view, for those who ask further questions."""
     started = clock.now()
+    if options.algorithm == "rounding":
+        plan_input = replace(plan_input, requests=list(map(_unprotected, plan_input.requests)))
     threshold = (
         math.inf if options.keep_running else plan_input.topology.replanning.saving_threshold
     )
@@ -84,6 +86,12 @@ def plan(plan_input: PlanInput, options: Options) -> tuple[Outcome, Admission]:
     extras = list(extra_blocks(admission.network, totals.pools, running, frozen))
     totals = totals.model_copy(update={"extra_blocks": extras})
     return Outcome(totals, decisions, seconds), admission
+
+
+def _unprotected(request: Request) -> Request:
+    if not (request.wanted and request.wanted.written.survive):
+        return request
+    return replace(request, wanted=replace(request.wanted, unprotected="rounding plans none"))
 
 
 def _solvers_share(plan_input: PlanInput, options: Options) -> float:
@@ -121,4 +129,4 @@ def reason(rejection: Rejection) -> str:
     """Tells "none found" apart from "proven impossible"."""
     if rejection.proven:
         return rejection.reason
-    return f"{rejection.reason} (none found in the time limit; not proven impossible)"
+    return f"{rejection.reason} (none found; not proven impossible)"

@@ -1,9 +1,10 @@
 """Why a function is not somewhere else."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
-from idago import Result
+from idago import Instance, Result, Service
 from idago_operator.api import names
 from idago_operator.api.faults import some_of
 from idago_operator.api.ids import Key
@@ -38,10 +39,20 @@ def why_not(
         return f"{lead} It has no demand and no pod, so it takes no pool."
     if pool and pool not in (original.pools or [pool]):
         return f"{lead} Its spec's `pools` leaves out {pool}."
-    forced = with_changes(service, asked, sites=[site], pools=[pool] if pool else original.pools)
+    others = {
+        at for at in admission.network.pool if at.site == site and pool not in (None, at.name)
+    }
+    last = replace(service, priority=min(s.priority for s in admission.services))
+    partners = _partners(service, original.name, site, here)
 
-    last = replace(forced, priority=min(s.priority for s in admission.services))
-    result = solve_beside_the_others(admission, last, options)
+    def confined(partner: str | None) -> Result:
+        sites, avoid = [site, partner or site], {*original.avoid, *others}
+        forced = with_changes(last, asked, sites=sites, avoid=avoid)
+        return solve_beside_the_others(admission, forced, options, 1 / len(partners))
+
+    tried = ((confined(partner), partner) for partner in partners)
+    result, partner = min(tried, key=lambda each: (len(each[0].rejections), each[0].cost))
+    place += f" and {partner}" if partner else ""
     if rejection := result.rejections.get(service.name):
         return f"{lead} At {place} it cannot run: {reason(rejection)}."
     before, after = _parts(admission.result), _parts(result)
@@ -53,6 +64,17 @@ def why_not(
         return f"{lead} At {place} it would cost the same; the choice is a tie."
     excuse = "The search missed that, or it is too little to move for."
     return f"{lead} At {place} it would cost {-extra:.4f} an hour less ({parts}). {excuse}"
+
+
+def _partners(
+    service: Service, function: str, site: str, instances: Sequence[Instance]
+) -> Sequence[str | None]:
+    """A protected function needs a second site, for which some of its present ones are tried."""
+    excused = service.doubled.get(function)
+    if excused is None or site in excused:
+        return [None]
+    sites = Counter(each.site for each in instances if each.site not in {site, *excused})
+    return [name for name, _ in sites.most_common(3)] or [None]
 
 
 def _parts(result: Result) -> tuple[float, float]:

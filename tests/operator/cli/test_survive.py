@@ -89,3 +89,14 @@ def test_explain_lose(case):
 def test_an_unknown_site_cannot_be_lost():
     done = on([three_and_an_end(), guarded()], "explain", "--lose", "ends")
     assert (done.code, "unknown site 'ends'" in done.err) == (2, True)
+
+
+def test_explain_puts_a_third_site_in_the_place_of_the_dearer_one():
+    done = on([three_and_an_end(), guarded()], "explain", "--function=work", "--at=c")
+    assert "At c and a alone it would cost 1.0100 an hour more" in " ".join(done.out.split())
+
+
+def test_rounding_says_that_it_plans_no_standbys():
+    done = on([three_and_an_end(), guarded()], "plan", "--algorithm=rounding")
+    assert "It has no standbys: rounding plans none" in done.out
+    assert "price of protection" not in done.out
