@@ -16,6 +16,7 @@ GROUPS = {
     "policy/v1": ["poddisruptionbudgets"],
     "resource.k8s.io/v1": ["deviceclasses", "resourceslices", "resourceclaimtemplates"],
     "scheduling.k8s.io/v1": ["priorityclasses"],
+    "storage.k8s.io/v1": ["storageclasses"],
     "admissionregistration.k8s.io/v1": ["mutatingwebhookconfigurations"],
     "apiextensions.k8s.io/v1": ["customresourcedefinitions"],
     "apiregistration.k8s.io/v1": ["apiservices"],

@@ -11,6 +11,7 @@ UNSCOPED = {
     "DeviceClass": "deviceclasses",
     "ResourceSlice": "resourceslices",
     "PersistentVolume": "persistentvolumes",
+    "StorageClass": "storageclasses",
     "MutatingWebhookConfiguration": "mutatingwebhookconfigurations",
 }
 AT_ONCE = {"behavior": {"scaleDown": {"stabilizationWindowSeconds": 0}}}

@@ -70,6 +70,12 @@ def claimed_volumes(pod_spec: Json) -> list[str]:
     return [claim["claimName"] for claim in volumes if claim and "claimName" in claim]
 
 
+def ephemeral_claims(pod_spec: Json) -> list[Json]:
+    """The templates of the claims that each pod gets for itself."""
+    volumes = (each.get("ephemeral") or {} for each in pod_spec.get("volumes", []))
+    return [claim for each in volumes if "spec" in (claim := each.get("volumeClaimTemplate", {}))]
+
+
 def host_ports(pod_spec: Json) -> list[str]:
     """Such as TCP/80. No two pods on a Node can have the same."""
     on_host = pod_spec.get("hostNetwork")

@@ -78,14 +78,14 @@ class _Progress:
         self._version, self._owned = version, owned
 
     def would_stop_to_retry(self, avoided: Avoided, instances: Sequence[Instance]) -> bool:
-        """What failed once is no reason to stop a singleton that runs well elsewhere."""
+        """What failed once is no reason to stop pods that run well elsewhere."""
         mine = [each for each in instances if each.function == avoided.function]
         elsewhere = (
             each for each in mine if (each.site, each.pool) != (avoided.site, avoided.pool)
         )
         return (
             bool(mine)
-            and self._version.runs_once(avoided.function)
+            and self._version.stops_first(avoided.function)
             and any(map(self._ready_there, elsewhere))
         )
 

@@ -1,7 +1,6 @@
 """A Karmada hub and its members, shown as one cluster."""
 
 from collections.abc import Callable, Collection, Iterable
-from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -88,12 +87,14 @@ class Karmada:
             for name, (membership, reader) in self._readers.items()
             if membership.is_ready and not reader.failure
         ]
-        admitted = []
+        admitted, refusal = [], ApiError(0, "no member answers")
         for trial in trials:
-            with suppress(ApiError):
+            try:
                 admitted.append(trial.result())
+            except ApiError as error:
+                refusal = error
         if not admitted:
-            raise ApiError(403, "no member admits the pod")
+            raise refusal
         return max(admitted, key=lambda each: sum(pods.requests(each["spec"]).values()))
 
     def delivery(self) -> Propagation:

@@ -126,10 +126,16 @@ def _has_shrunk(old: PoolNodes, new: PoolNodes) -> bool:
     return new.nodes < old.nodes or not sizes_remain or not fits(old.allocatable, new.allocatable)
 
 
+def _taken_by_others(node: Node, snapshot: Snapshot) -> dict[str, float]:
+    """What idago's pods hold there stays theirs, though another's may ask for it in a resize."""
+    theirs, spare = snapshot.others_load.get(node.name, {}), node.allocatable
+    for (_, size), count in snapshot.on_nodes.get(node.name, {}).items() if theirs else ():
+        spare = plus(spare, {r: amount for r, amount in size if r in spare}, -count)
+    return {r: max(0.0, min(amount, spare.get(r, amount))) for r, amount in theirs.items()}
+
+
 def _node_state(node: Node, pool: Pool, snapshot: Snapshot) -> NodeState:
-    left = plus(
-        node.allocatable | {PODS: node.pod_limit}, snapshot.others_load.get(node.name, {}), -1
-    )
+    left = plus(node.allocatable | {PODS: node.pod_limit}, _taken_by_others(node, snapshot), -1)
     room = {resource: max(0.0, amount) for resource, amount in left.items()}
     return NodeState(
         node.name, room, snapshot.on_nodes.get(node.name, {}), node.takes(pool.tolerations)
@@ -162,8 +168,8 @@ def _left(
     """What others' pods leave of the usable Nodes, and what idago's own hold of the rest."""
     left = record.allocatable
     for node in usable if left else ():
-        left = plus(left, snapshot.others_load.get(node.name, {}), -1)
-    for state in closed if left else ():
+        left = plus(left, _taken_by_others(node, snapshot), -1)
+    for state in closed:
         for (_, size), count in state.ours.items():
             left = plus(left, {r: amount for r, amount in size if r != PODS}, count)
     return {

@@ -48,6 +48,8 @@ class Snapshot:
     """The objects behind volumes and devices, as far as any pod could need them."""
     admitted: Mapping[str, Json] = field(default_factory=dict)
     """What admission makes of each template, by `trial_key`."""
+    refused: Mapping[str, str] = field(default_factory=dict)
+    """Or why it refuses the template."""
     has_keda: bool = True
     delivery: Delivery = field(default_factory=Direct)
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
@@ -111,7 +113,7 @@ class Snapshot:
         self, services: Sequence[Running], topology: TopologySpec, guided: Collection[PoolId]
     ) -> Sequence[Target]:
         patience = timedelta(seconds=topology.replanning.fail_back_after)
-        failover = Failover(self.everything, self.pods, self.now, patience)
+        failover = Failover(self.everything, self.pods, self.scaled_by_others, self.now, patience)
         scaling = self.scaled_by_others, self.has_keda
         surroundings = Surroundings(topology, self.everything, *scaling, guided, failover)
         return self.delivery.carry(
@@ -162,6 +164,7 @@ def take_snapshot(platform: Platform, trials: Trials, overlay: Snapshot | None =
         objects,
         supplies=_supplies(platform, asked, workloads),
         admitted=trials.pods(asked),
+        refused=dict(trials.refusals),
         has_keda=not platform.lacks("ScaledObject"),
     )
     offered = snapshot.devices.by_node()
@@ -209,9 +212,8 @@ def _supplies(
     """Most clusters need none of these, so they are read only once some pod could."""
     supplies = platform.of_kind("DeviceClass")
     kinds = list(_DEVICES) if supplies else []
-    has_claims = any(
-        "persistentVolumeClaim" in str(each.template["spec"].get("volumes")) for each in asked
-    )
+    volumes = (str(each.template["spec"].get("volumes")) for each in asked)
+    has_claims = any("persistentVolumeClaim" in text or "ephemeral" in text for text in volumes)
     if has_claims or any(body["spec"].get("volumeClaimTemplates") for body in workloads.values()):
         kinds += _STORAGE
     return supplies | {at: body for kind in kinds for at, body in platform.of_kind(kind).items()}
@@ -231,6 +233,7 @@ def _sort_pods(
         selecting = (
             at
             for at in nearby[found.namespace]
+            if found.workload in (at, None)  # Another's pods may match its selector too.
             if selectors.selects(snapshot.workloads[at]["spec"].get("selector"), found.labels)
         )
         workload = ObjectId("Deployment", found.namespace, name) if name else next(selecting, None)

@@ -25,10 +25,11 @@ class Source:
 
     def shape(self, template: Json, ref: WorkloadRef | None = None) -> Shape | str:
         snapshot, namespace = self._snapshot, self._key.namespace
-        admitted = (
-            snapshot.admitted.get(trial_key(namespace, template)) if snapshot.is_live else None
-        )
-        shape = shape_of(admitted or template, template)
+        trial = trial_key(namespace, template) if snapshot.is_live else ""
+        admitted = snapshot.admitted.get(trial)
+        shape = shape_of(admitted or template, template).in_namespace(namespace)
+        if refusal := snapshot.refused.get(trial):
+            shape = replace(shape, refusal=refusal)
         if claims := template["spec"].get("resourceClaims"):
             own, shared, caveats = snapshot.devices.wanted(namespace, claims)
             shape = replace(
@@ -43,7 +44,12 @@ class Source:
         workload = snapshot.workloads.get(ref.id(namespace)) if ref else None
         if ref and workload:
             scaled = ref.id(namespace) in snapshot.scaled_by_others
-            shape = replace(shape, replicas=steering.own_replicas(workload), is_autoscaled=scaled)
+            shape = replace(
+                shape,
+                replicas=steering.own_replicas(workload),
+                is_autoscaled=scaled,
+                stops_first=snapshot.is_live and live.stops_first(workload),
+            )
         known = snapshot.supplies if snapshot.is_live else None
         return with_volumes(shape, namespace, template["spec"], workload, known)
 

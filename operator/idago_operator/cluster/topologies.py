@@ -27,7 +27,7 @@ from idago_operator.planning.following import followed
 from idago_operator.planning.loads import Loads, add
 from idago_operator.planning.problem import to_network
 from idago_operator.planning.request import PlanInput, Request, Version
-from idago_operator.planning.versions import read_version
+from idago_operator.planning.versions import read_version, refused_edits
 from idago_operator.workloads import live
 
 _Status = TypeVar("_Status", ServiceStatus, TopologyStatus)
@@ -107,6 +107,13 @@ def topology_states(snapshot: Snapshot) -> dict[str, TopologyState]:
         if values := list(followed(_status(ServiceStatus, body).measured, declared)):
             new = read(with_figures(new.spec, values))
         old = (new if last == new.spec else read(last)) if last else None
+        if (
+            new.version
+            and old
+            and old.version
+            and (faults := refused_edits(new.version, old.version))
+        ):
+            new = new._replace(version=None, faults=faults)
         if orphans:
             mine += [
                 at

@@ -1,6 +1,7 @@
 """What admission makes of a pod: overhead, defaults and sidecars. A dry run shows it."""
 
 import math
+import re
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -16,6 +17,7 @@ from idago_operator.errors import ApiError
 PATIENCE = 4.0
 """Seconds without an answer, after which planning goes on with what it has."""
 GOOD_FOR, REFUSED_FOR = 600, 60
+_NAME = "idago-trial-"
 
 
 class Asked(NamedTuple):
@@ -40,6 +42,8 @@ class Trials:
         self._pods: dict[str, Json] = {}
         self._due: dict[str, float] = {}
         self._askers: set[object] = set()
+        self.refusals: dict[str, str] = {}
+        """By `trial_key`: those that are about the pod, and not about a full quota or an outage."""
         self.changes = 0
 
     @property
@@ -64,12 +68,13 @@ class Trials:
         for key in self._due.keys() - dict(wanted).keys():
             self._due.pop(key)
             self._pods.pop(key, None)
+            self.refusals.pop(key, None)
         return dict(self._pods)
 
     def _try(self, key: str, asked: Asked) -> None:
         given = asked.template.get("metadata", {})
         metadata = {field: given[field] for field in ("labels", "annotations") if field in given}
-        metadata |= {"namespace": asked.namespace, "generateName": "idago-trial-"}
+        metadata |= {"namespace": asked.namespace, "generateName": _NAME}
         body = {
             "apiVersion": "v1",
             "kind": "Pod",
@@ -78,9 +83,14 @@ class Trials:
         }
         try:
             pod = self._admit(body)
-        except ApiError:
+        except ApiError as error:
+            if not error.passing and "exceeded quota" not in str(error):
+                # The pod's name is new each time.
+                self.refusals[key] = re.sub(rf"{_NAME}\w*", _NAME, str(error))
+                self.changes += 1
             self._due[key] = time.monotonic() + REFUSED_FOR
             return
+        self.refusals.pop(key, None)
         self._pods[key] = {
             "metadata": {"labels": pod["metadata"].get("labels", {})},
             "spec": pod["spec"],

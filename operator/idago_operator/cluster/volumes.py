@@ -44,6 +44,12 @@ def with_volumes(
             volumes=[*shape.volumes, *terms],
             one_writer=shape.one_writer or _SHAREABLE.isdisjoint(modes),
         )
+    if terms := [
+        t
+        for claim in pods.ephemeral_claims(pod_spec)
+        for t in _reach_in_its_cluster(claim, objects)
+    ]:
+        shape = replace(shape, places=[*shape.places, *terms])
     for template in per_pod:
         prefix = f"{template['metadata']['name']}-{(workload or {})['metadata']['name']}-"
         mine = (

@@ -164,7 +164,7 @@ def inputs_digest(state: TopologyState, statuses: Sequence[ServiceStatus]) -> st
     pools = [
         (
             at,
-            s.usable,
+            (s.usable, s.is_closed),
             _room(state, at),
             s.sizes,
             s.block_room,

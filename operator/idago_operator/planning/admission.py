@@ -27,6 +27,7 @@ from idago_operator.planning.overloads import overfull_pools
 from idago_operator.planning.problem import to_network, to_placement, to_service
 from idago_operator.planning.relays import Lenders, find_lenders
 from idago_operator.planning.request import PlanInput, Request, Version
+from idago_operator.planning.suitability import unsure_pools
 
 Solve = Callable[[Network, Sequence[idago.Service], Previous | None], Result]
 
@@ -54,6 +55,15 @@ class Candidate:
     def frozen(self) -> bool:
         return not self.versions and not self.stopped and self.request.running is not None
 
+    @property
+    def harm(self) -> int:
+        """How far one that runs falls short of running on as it is."""
+        if self.request.running is None:
+            return 0
+        if (version := self.version) is None:
+            return 2 if self.frozen else 3
+        return bool(version.unserved or version.unprotected or version.must_leave)
+
     def fall_back(self, rejection: Rejection, smaller: Sequence[Version]) -> bool:
         """Give up on what was just tried. Return whether there is something else to try."""
         self.rejection = self.rejection or rejection
@@ -74,6 +84,10 @@ class Admission:
     room: Network
     """As the solver saw it."""
 
+    @property
+    def harm(self) -> int:
+        return sum(candidate.harm for candidate in self.candidates.values())
+
     def evaluate(self, placements: Mapping[str, Placement]) -> idago.Evaluation:
         """With the packings that the solve has found."""
         known = self.result.evaluation.arrangements
@@ -83,6 +97,16 @@ class Admission:
 def admit(
     plan_input: PlanInput, solve: Solve, threshold: float, *, hurried: bool = False
 ) -> Admission:
+    """Pods leave a closed pool ahead of its drain, unless that harms a service that runs."""
+    admission = _admit(plan_input, solve, threshold, hurried)
+    closed = {at: replace(s, usable=True) for at, s in plan_input.pools.items() if s.is_closed}
+    if closed and admission.harm:
+        staying = replace(plan_input, pools={**plan_input.pools, **closed})
+        return min(admission, _admit(staying, solve, threshold, hurried), key=lambda a: a.harm)
+    return admission
+
+
+def _admit(plan_input: PlanInput, solve: Solve, threshold: float, hurried: bool) -> Admission:
     network = to_network(plan_input.topology, plan_input.pools)
     candidates = {
         r.key: Candidate(r, _versions(r), stopped=not r.freezes) for r in plan_input.in_order()
@@ -165,6 +189,13 @@ def _fall_back(
 
     def fall_back(candidate: Candidate, rejection: Rejection) -> bool:
         request, version = candidate.request, candidate.version
+        if version and any(
+            unsure_pools(request, version, function.name, plan_input)
+            for function in version.spec.functions
+            if function.name in version.shapes
+        ):
+            candidate.versions[0] = replace(version, must_leave=True)
+            return True
         smaller: list[Version] = []
         applied = request.applied
         if (

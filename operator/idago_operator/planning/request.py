@@ -57,6 +57,8 @@ class Version:
     """The sites whose members are left out, each with the reason."""
     unprotected: str | None = field(default=None, compare=False)
     """Why it is planned without the standbys that it asks for."""
+    must_leave: bool = field(default=False, compare=False)
+    """It cannot stay, so its pods may stop for a pool that is not known to hold them."""
 
     @cached_property
     def spec(self) -> ServiceSpec:
@@ -77,6 +79,11 @@ class Version:
         return self.written.function[names.written(function)].singleton or bool(
             shape and shape.one_writer
         )
+
+    def stops_first(self, function: str) -> bool:
+        """A move ends some of its pods before new ones are ready."""
+        shape = self.shapes.find(function)
+        return self.runs_once(function) or bool(shape and shape.stops_first)
 
     def must_keep_its_count(self, function: str) -> bool:
         """It runs once and has no demand. A demand or a burst would add pods unasked."""
@@ -169,6 +176,11 @@ class PoolState:
     """What its Nodes offer through dynamic resource allocation."""
     block_room: Amounts = field(default_factory=dict)
     """What DaemonSets and the limit on pods leave of a block."""
+
+    @property
+    def is_closed(self) -> bool:
+        """No Node takes new pods, as after a cordon, but some of idago's still run."""
+        return not self.usable and any(node.ours for node in self.nodes)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """A pod as the scheduler will see it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from idago.model.network import EXCLUSIVE, Amounts
@@ -11,6 +11,7 @@ from idago_operator.api.memo import by_identity
 from idago_operator.api.selectors import Labels, Terms
 
 HOSTNAME = "kubernetes.io/hostname"
+_OWN_NAMESPACE, _ELSEWHERE = "$(NAMESPACE)", {"namespaces", "namespaceSelector"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,10 @@ class Shape:
     replicas: int | None = None
     """For a steered workload: how many pods it has, whoever set that."""
     is_autoscaled: bool = False
+    stops_first: bool = False
+    """For a steered workload: its own strategy ends pods before their successors are ready."""
+    refusal: str | None = None
+    """Why admission would not let it be made."""
     caveats: Sequence[str] = ()
     """What the plan cannot vouch for."""
 
@@ -42,6 +47,11 @@ class Shape:
     @property
     def node_needs(self) -> dict[str, float]:
         return dict.fromkeys([*self.exclusive, *filter(None, [self.trait])], 1.0)
+
+    def in_namespace(self, namespace: str) -> "Shape":
+        """An anti-affinity sees only its own namespace's pods, unless it names others."""
+        exclusive = [each.replace(_OWN_NAMESPACE, namespace) for each in self.exclusive]
+        return replace(self, exclusive=exclusive) if exclusive else self
 
     def suits(self, node: str, labels: Labels) -> bool:
         return all(selectors.suits(terms, node, labels) for terms in self.places)
@@ -75,7 +85,7 @@ def shape_of(pod: Json, template: Json | None = None) -> Shape:
     places += [terms] if (terms := pods.required_terms(spec)) else []
     labels = pod.get("metadata", {}).get("labels", {})
     exclusive = exclusive_ports(spec) + [
-        f"{EXCLUSIVE}{names.digest(term)}"
+        f"{EXCLUSIVE}{names.digest(term)}{_OWN_NAMESPACE * _ELSEWHERE.isdisjoint(term)}"
         for term in _required(spec, "podAntiAffinity")
         if _is_one_a_node(term, labels)
     ]

@@ -1,5 +1,6 @@
 """The pools that a function's pods cannot, or had better not, go to."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from idago import PoolId
@@ -14,12 +15,11 @@ from idago_operator.planning.shapes import Shape
 def unsuitable_pools(
     request: Request, version: Version, function: str, plan_input: PlanInput
 ) -> set[PoolId]:
-    shape = version.shapes[function]
-    pools = avoided_pools(function, version.pod_digest(function), request.avoided)
-    pools |= refused_pools(shape, plan_input)
-    if version.runs_once(function) and version == request.applied:
-        pools |= _unsure_pools(request, function, shape, plan_input, pools)
-    return pools
+    return (
+        avoided_pools(function, version.pod_digest(function), request.avoided)
+        | refused_pools(version.shapes[function], plan_input)
+        | unsure_pools(request, version, function, plan_input)
+    )
 
 
 def avoided_pools(function: str, pod_digest: str, avoided: Sequence[Avoided]) -> set[PoolId]:
@@ -38,38 +38,42 @@ def refused_pools(shape: Shape, plan_input: PlanInput) -> set[PoolId]:
     }
 
 
-def _unsure_pools(
-    request: Request, function: str, shape: Shape, plan_input: PlanInput, unsuitable: set[PoolId]
+def unsure_pools(
+    request: Request, version: Version, function: str, plan_input: PlanInput
 ) -> set[PoolId]:
-    """It stops before it starts, so while it can stay, it goes only where Nodes have room now."""
-    now = next(
-        (
-            i
-            for i in (request.running.instances if request.running else ())
-            if i.function == function
-        ),
-        None,
-    )
-    at = PoolId(now.site, now.pool or "") if now else None
-    if (
-        not (now and at and at in plan_input.pools and plan_input.pools[at].usable)
-        or at in unsuitable
-    ):
+    """What stops before it starts goes only where Nodes have room now, unless it must leave."""
+    if version.must_leave or not version.stops_first(function):
         return set()
-    workload = request.applied and request.applied.workload_of(request.key, now)
-    if not any(pods[0] == workload for node in plan_input.pools[at].nodes for pods in node.ours):
+    present = _present_pods(request, version, function, plan_input)
+    if present.keys() <= avoided_pools(function, version.pod_digest(function), request.avoided):
         return set()
-    if any(
-        r.priority > request.priority and r.wanted != r.applied and not r.recommends
-        for r in plan_input.requests
-    ):
-        return set()  # To move is better than to be displaced.
-    pods = {size_of(shape.requests): now.replicas or 1}
+    shape = version.shapes[function]
+    pods = {size_of(shape.requests): present.total()}
     return {
-        other
-        for other, state in plan_input.pools.items()
-        if other != at and pack(pods, _rooms(state, shape)) is None
+        at
+        for at, state in plan_input.pools.items()
+        if at not in present and pack(pods, _rooms(state, shape)) is None
     }
+
+
+def _present_pods(
+    request: Request, version: Version, function: str, plan_input: PlanInput
+) -> Counter[PoolId]:
+    """Those that are bound: in its planned pool, or anywhere for a workload yet to be steered."""
+    instances = request.running.instances if request.running and request.applied else ()
+    now = next((each for each in instances if each.function == function), None)
+    if now and request.applied:
+        workload = request.applied.workload_of(request.key, now)
+        pools = plan_input.pools.keys() & [PoolId(now.site, now.pool or "")]
+    elif ref := version.written.function[names.written(function)].workload_ref:
+        workload, pools = ref.id(request.key.namespace), set(plan_input.pools)
+    else:
+        return Counter()
+    present: Counter[PoolId] = Counter()
+    for at in pools:
+        for node in plan_input.pools[at].nodes:
+            present[at] += sum(n for (whose, _), n in node.ours.items() if whose == workload)
+    return +present
 
 
 def _rooms(state: PoolState, shape: Shape) -> list[Amounts]:

@@ -66,6 +66,19 @@ def read_version(
     return _with_members(version, namespace, topology, runs=runs) if members else (version, [])
 
 
+def refused_edits(new: Version, old: Version) -> list[Fault]:
+    """Pods that run would be stopped for ones that cannot be made.
+
+    If admission refuses the old pod too, it may merely be one that no dry run gets past.
+    """
+    return [
+        Fault(("spec", "functions", index, "template"), f"the cluster refuses its pod: {refusal}")
+        for index, function in enumerate(new.written.functions)
+        if function.template and (refusal := new.shapes[function.name].refusal)
+        if function.name in old.shapes and not old.shapes[function.name].refusal
+    ]
+
+
 def _with_members(
     version: Version, namespace: str, topology: TopologySpec, *, runs: bool
 ) -> tuple[Version | None, list[Fault]]:

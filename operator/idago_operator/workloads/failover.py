@@ -1,7 +1,7 @@
 """Which way each protected input takes now. It needs the pods and the plan, and no solve."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache, cached_property
@@ -45,9 +45,11 @@ class Failover:
         self,
         objects: Mapping[ObjectId, Json],
         pods: Mapping[ObjectId, Sequence[Pod]],
+        scaled_by_others: Collection[ObjectId],
         now: datetime,
         patience: timedelta,
     ) -> None:
+        self._may_idle = scaled_by_others
         self._objects, self._pods, self._now, self._patience = objects, pods, now, patience
         self._since, self._has_failed = cache(self._delivers_since), cache(self._find_failure)
 
@@ -76,7 +78,8 @@ class Failover:
         return None if None in times else max(filter(None, times))
 
     def _ready_since(self, workload: ObjectId) -> datetime | None:
-        if (found := self._objects.get(workload)) and live.replicas(found) == 0:
+        found = self._objects.get(workload)
+        if found and workload in self._may_idle and live.replicas(found) == 0:
             return _ALWAYS  # Its autoscaler will start it.
         times = [pod.ready_since for pod in self._pods.get(workload, ()) if pod.ready]
         if not times:

@@ -41,7 +41,7 @@ def make_way(rollout: Rollout, old: Mapping[ObjectId, Sequence[Key]], steps: Ste
             starting = [
                 pod for t in successors for pod in rollout.pods.get(t.id, ()) if not pod.ready
             ]
-            if not starting and _has_settled(rollout, at, blocked[0]):
+            if not starting and _is_in_the_way(rollout, at, blocked[0]):
                 keep = keep - 1
                 note = f"the quota has no room for old and new, so {at} gives up a pod"
         if 0 <= keep < live.replicas(found) and not live.is_ending(found):
@@ -57,7 +57,22 @@ def _must_leave(rollout: Rollout, old: ObjectId, successor: Target) -> bool:
     )
 
 
-def _has_settled(rollout: Rollout, old: ObjectId, successor: Target) -> bool:
-    """The pod that it gave up last has been replaced, so at most one is ever missing."""
-    serving = sum(pod.ready for at in (old, successor.id) for pod in rollout.pods.get(at, ()))
-    return serving >= live.replicas(rollout.objects[successor.id])
+def _is_in_the_way(rollout: Rollout, old: ObjectId, successor: Target) -> bool:
+    """Whether the pods that serve take so much that the successor's last pod could not join them.
+
+    If not, the room that it gave up last has yet to be taken. So at most one pod is ever missing.
+    """
+    new = rollout.objects[successor.id]
+
+    def size(at: ObjectId, resource: str) -> float:
+        is_requested = resource in live.pod_load(new)
+        return live.pod_load(rollout.objects[at]).get(resource, 0) if is_requested else 1
+
+    def serving(resource: str) -> float:
+        ready = (at for at in (old, successor.id) for pod in rollout.pods.get(at, ()) if pod.ready)
+        return sum(size(at, resource) for at in ready)
+
+    return any(
+        serving(resource) > (live.replicas(new) - 1 + 1e-6) * size(successor.id, resource)
+        for resource in live.lacking_quota(new)
+    )

@@ -1,5 +1,6 @@
 """Reading objects as they are in the cluster."""
 
+import re
 from collections.abc import Mapping
 
 from idago import PoolId
@@ -109,6 +110,25 @@ def is_rolling(workload: Json) -> bool:
     return bool(status.get("updatedReplicas", 0) < status.get("replicas", 0))
 
 
+def drops_claims(workload: Json) -> bool:
+    """Scaling it down deletes data."""
+    policy = workload["spec"].get("persistentVolumeClaimRetentionPolicy", {})
+    return bool(policy.get("whenScaled") == "Delete")
+
+
+def stops_first(workload: Json) -> bool:
+    """Whether a new template ends some of its pods before their successors are ready."""
+    strategy = workload["spec"].get("strategy", {})
+    if workload["kind"] == "StatefulSet" or strategy.get("type") == "Recreate":
+        return True
+    rolling = {"maxSurge": "25%", "maxUnavailable": "25%"} | strategy.get("rollingUpdate", {})
+
+    def pod_count(given: int | str) -> float:
+        return given if isinstance(given, int) else replicas(workload) * int(given[:-1]) / 100
+
+    return pod_count(rolling["maxUnavailable"]) >= 1 or not pod_count(rolling["maxSurge"])
+
+
 def is_stalled(workload: Json) -> bool:
     return condition(workload, "Progressing").get("status") == "False"
 
@@ -121,6 +141,12 @@ def refusal(workload: Json) -> Json:
 
 def is_over_quota(workload: Json) -> bool:
     return "exceeded quota" in refusal(workload).get("message", "")
+
+
+def lacking_quota(workload: Json) -> list[str]:
+    """The resources of which a quota has too little for its next pod."""
+    asked = re.search(r"exceeded quota.*?requested: (\S+)", refusal(workload).get("message", ""))
+    return re.findall(r"(?:requests\.|limits\.)?([^,=]+)=[^,]*", asked[1]) if asked else []
 
 
 def ready_pods(workload: Json) -> int:

@@ -100,7 +100,9 @@ def outside_service(metadata: Json, address: str) -> list[Json]:
     except ValueError:
         return [with_spec(inside, type="ExternalName", externalName=host.lower())]
     endpoints = endpoint_slice(metadata, metadata["name"], [{"addresses": [str(ip)]}], [served])
-    return [endpoints, with_spec(inside, selector=NO_PODS)]
+    # A Service passes on only the families that it has, and by default it has the cluster's first.
+    families = {"ipFamilyPolicy": "PreferDualStack"} if ip.version == 6 else {}
+    return [endpoints, with_spec(inside, selector=NO_PODS, **families)]
 
 
 def endpoint_slice(

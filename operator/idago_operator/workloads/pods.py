@@ -6,6 +6,7 @@ from typing import NamedTuple
 from idago.checking.packing import PodSize, size_of
 from idago_operator.api import pods
 from idago_operator.api.base import Json
+from idago_operator.api.ids import ObjectId
 from idago_operator.planning.shapes import exclusive_ports
 from idago_operator.workloads import live
 
@@ -27,6 +28,8 @@ class Pod(NamedTuple):
     """Its PodScheduled condition, if no Node will take it."""
     is_gated: bool
     address: str | None = None
+    workload: ObjectId | None = None
+    """What has made it, if anything has."""
 
     @classmethod
     def of(cls, body: Json) -> "Pod":
@@ -50,4 +53,16 @@ class Pod(NamedTuple):
             else None,
             is_gated=bool(spec.get("schedulingGates")),
             address=body.get("status", {}).get("podIP"),
+            workload=_workload(body),
         )
+
+
+def _workload(pod: Json) -> ObjectId | None:
+    """A Deployment names each ReplicaSet after itself and the template's hash."""
+    owners = (each for each in pod["metadata"].get("ownerReferences", []) if each.get("controller"))
+    if (owner := next(owners, None)) is None:
+        return None
+    kind, name, version = owner["kind"], owner["name"], live.labels(pod).get("pod-template-hash")
+    if kind == "ReplicaSet" and name.endswith(f"-{version}"):
+        kind, name = "Deployment", name.removesuffix(f"-{version}")
+    return ObjectId(kind, pod["metadata"]["namespace"], name)

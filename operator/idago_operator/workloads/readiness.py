@@ -40,6 +40,9 @@ def delay_of(target: Target, found: Json, complaint: str | None) -> Delay | None
         return Delay("Stalled", f"{target.id} is paused; resume its rollout")
     if found["spec"].get("updateStrategy", {}).get("type") == "OnDelete" and live.is_rolling(found):
         return Delay("Stalled", f"{target.id} updates OnDelete; delete its pods to move them")
+    held = found["spec"].get("updateStrategy", {}).get("rollingUpdate", {}).get("partition")
+    if held and live.is_rolling(found):
+        return Delay("Stalled", f"{target.id} has a partition; set that to 0 to move all its pods")
     return not_ready(target.id, "Stalled" if live.is_stalled(found) else "Progressing")
 
 

@@ -15,22 +15,22 @@ def steer(target: Target, rollout: Rollout, steps: Steps) -> bool:
     """Return whether it is on its course."""
     assert target.course
     course, found, pods = target.course, rollout.objects[target.id], rollout.pods.get(target.id, ())
-    noted = steering.record(found)
+    noted, direct = steering.record(found), steering.steer(found, course, rollout.topology)
     site, pool = str(noted.get("site")), str(noted.get("pool"))
-    moving = (site, pool) != (course.site, course.pool) or noted.get("replicas") == 0
-    if (
-        target.singleton
-        and moving
-        and (pods or live.replicas(found) or not live.is_observed(found))
-    ):
-        if starter := _would_restart(target, rollout):
-            steps.delay(target, "WaitingForShutdown", starter)
+    moving = "template" in (direct or {}).get("spec", {}) or noted.get("replicas") == 0
+    if target.singleton and moving and _may_overlap(found, pods):
+        if obstacle := _would_lose_claims(target, found) or _would_restart(target, rollout):
+            steps.delay(target, "WaitingForShutdown", obstacle)
             return False
         # Its own strategy might start new pods beside the old, so it stops before it moves.
         course = replace(course, replicas=0)
         if (site, pool) in rollout.topology.pool:
             course = replace(course, site=site, pool=pool)
     elif not moving and (ordinal := _outdated_and_stuck(found, pods)) is not None:
+        if obstacle := _would_lose_claims(target, found):
+            cure = f"delete the Pending pod {target.id.name}-{ordinal}"
+            steps.delay(target, "Stalled", f"{obstacle}, or {cure}")
+            return False
         course = replace(course, replicas=ordinal)
     steps.conflicts[target.owners[0]] += steering.conflicts(found)
     if patch := steering.steer(found, course, rollout.topology):
@@ -39,6 +39,20 @@ def steer(target: Target, rollout: Rollout, steps: Steps) -> bool:
     elif course != target.course:
         steps.delay(target, "WaitingForShutdown", shutdown_message(target.id, target.id, pods))
     return not patch and course == target.course
+
+
+def _may_overlap(workload: Json, pods: Sequence[Pod]) -> bool:
+    """A StatefulSet's one pod never overlaps itself, so one that cannot be scaled down need not."""
+    count = max(len(pods), live.replicas(workload))
+    if live.drops_claims(workload):
+        return count > 1
+    return count > 0 or not live.is_observed(workload)
+
+
+def _would_lose_claims(target: Target, workload: Json) -> str | None:
+    fault = f"{target.id} must be scaled down to move, which would delete its claims"
+    cure = "set its persistentVolumeClaimRetentionPolicy.whenScaled to Retain"
+    return f"{fault}; {cure}" if live.drops_claims(workload) else None
 
 
 def _would_restart(target: Target, rollout: Rollout) -> str | None:

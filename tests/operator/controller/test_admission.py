@@ -101,6 +101,15 @@ def test_one_pod_a_node(world, how):
     runs_at_b_at_once(world, 3)
 
 
+def test_an_anti_affinity_keeps_apart_only_its_own_namespaces_pods(world):
+    world.priced(1)
+    elsewhere = world.add_namespace("other")
+    for namespace in None, elsewhere:
+        pod = one_a_node("anti-affinity")
+        world.apply(chain(cpu="100m", work={"template": pod}), namespace=namespace)
+        world.ready(namespace=namespace)
+
+
 def test_its_own_selector_leaves_it_only_some_nodes(world):
     world.add_node("a-ssd", "a", 2, disk="ssd")
     cheap_and_dear(world, disk="ssd")
@@ -169,6 +178,18 @@ def test_a_claim_in_a_template_pins_it_and_is_never_shared_by_a_surge(world):
     runs_at_b_at_once(world, 3)
     assert "3 pods share a claim" in world.condition("app", "Modelled", "False")
     assert world.list("deployments")[0]["spec"]["strategy"] == {"type": "Recreate"}
+
+
+def test_an_ephemeral_volume_keeps_it_where_its_class_has_storage(world):
+    cheap_and_dear(world)
+    only_b = [{"matchLabelExpressions": [{"key": ZONE, "values": ["b"]}]}]
+    storage = {"provisioner": "example.com/disk", "allowedTopologies": only_b}
+    world.apply(resource("storage.k8s.io/v1", "StorageClass", "at-b") | storage)
+    claim = {"storageClassName": "at-b", "accessModes": ["ReadWriteOnce"]}
+    claim["resources"] = {"requests": {"storage": "1Gi"}}
+    scratch = {"name": "scratch", "ephemeral": {"volumeClaimTemplate": {"spec": claim}}}
+    world.apply(chain(work={"template": template(volumes=[scratch])}))
+    assert until(world.sites) == ["b"]
 
 
 def test_what_is_not_modelled_is_said(world):

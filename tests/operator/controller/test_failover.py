@@ -9,7 +9,7 @@ import yaml
 from hack.kubelet import set_ready
 from hack.paths import ROOT
 from hack.processes import until
-from tests.support.builders import guarded, resource, three_and_an_end
+from tests.support.builders import guarded, pool, resource, template, three_and_an_end
 from tests.support.world import FLAGS, label
 
 
@@ -109,6 +109,31 @@ def test_a_move_keeps_the_old_standby_until_the_new_one_runs(world):
     (first,) = (pod for pod in world.pods() if label(pod, "site") == "a")
     world.kubelet.hold(starting=lambda pod: True)
     world.client.delete("pods", world.namespace, first["metadata"]["name"])
+    served_from(world, "b")
+
+
+def test_a_drained_instance_is_no_standby(world):
+    protected(world, three_and_an_end(unschedulableTimeout="1h"))
+    world.kubelet.hold(starting=lambda pod: label(pod, "site") == "c")
+    world.drain("a-general-1")
+    until(lambda: 0 in [each["spec"]["replicas"] for each in world.list("deployments")])
+    world.at_rest()
+    world.condition("app", "Protected", "False")
+    world.kubelet.hold()
+    world.condition("app", "Protected")
+
+
+def test_it_fails_over_while_the_node_of_a_pinned_pod_is_cordoned(world):
+    network, service = three_and_an_end(), guarded()
+    network["spec"]["sites"][-1]["pools"] = [pool(9)]
+    service["spec"]["functions"][1]["sites"] = ["a", "b", "c"]
+    service["spec"]["functions"][2]["template"] = template("100m")
+    protected(world, network, service)
+    world.cordon("end-general-1")
+    world.condition("default", "NodesMatched", "False", resource="clustertopologies")
+    world.at_rest()
+    world.ready()
+    world.set_pods_ready("a", False)
     served_from(world, "b")
 
 

@@ -1,15 +1,60 @@
 """Nothing that runs is stopped in vain, a singleton never runs twice, and every move ends."""
 
+import json
+
 import pytest
 
 from hack.processes import until
-from tests.support.builders import QUICK, chain, pool, resource, template, topology, vms, workload
+from tests.support.builders import (
+    QUICK,
+    ZONE,
+    chain,
+    pool,
+    resource,
+    template,
+    topology,
+    vms,
+    workload,
+)
 from tests.support.world import label
 
 
 def steering(kind="Deployment", **work):
     ref = {"kind": kind, "name": "theirs"}
     return chain(work={"template": None, "demand": None, "workloadRef": ref} | work)
+
+
+def replanned(world, network):
+    world.apply(network)
+    world.condition("default", "Planned", resource="clustertopologies")
+    world.at_rest()
+
+
+def closed(world, node):
+    """Cordon the last Node of a pool, and wait out the grace period."""
+    world.cordon(node)
+    world.condition("default", "NodesMatched", "False", "NoUsableNodes", None, "clustertopologies")
+    world.at_rest()
+
+
+def with_nodes_at_b_alone(world, *bodies):
+    """Return a topology that adds a cheaper pool, which is to get its Nodes later."""
+    timing = QUICK | {"provisioningTimeout": "1h"}
+    world.add_node("b-1", "b", 8)
+    world.apply(topology({"a": None, "b": pool(2, 8)}, replanning=timing), *bodies)
+    world.ready()
+    return topology({"a": vms(0.1, 2), "b": pool(2, 8)}, replanning=timing)
+
+
+def held_at_b(world):
+    """A pod that the scheduler binds nowhere else, which no plan foresees."""
+    world.apply(
+        resource("v1", "Pod", "friend", labels={"app": "friend"}) | template(nodeName="b-general-1")
+    )
+    term = {"labelSelector": {"matchLabels": {"app": "friend"}}, "topologyKey": ZONE}
+    return template(
+        affinity={"podAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": [term]}}
+    )
 
 
 def test_a_cordon_stops_no_pod_and_a_drain_only_what_it_must(world):
@@ -28,6 +73,54 @@ def test_a_cordon_stops_no_pod_and_a_drain_only_what_it_must(world):
     until(lambda: world.running("high").total() == 10)
 
 
+def test_a_closed_pool_is_left_only_if_that_displaces_nobody(world):
+    world.priced(1, 2)
+    world.apply(chain("high", cpu=3, priority=9))
+    world.arrives("a", "high")
+    world.apply(chain("low", cpu=3))
+    world.ready("low")
+    before = world.pod_uids()
+    closed(world, "a-general-1")
+    world.ready("high", "low")
+    assert world.pod_uids() == before
+    world.client.delete("servicedags", world.namespace, "low")
+    world.arrives("b", "high")
+
+
+def test_a_singleton_in_a_closed_pool_stays_until_it_is_drained(world):
+    world.add_node("b-1", "b")
+    timing = QUICK | {"provisioningTimeout": "1h"}
+    network = topology({"a": vms(100, 2), "b": pool(1, None)}, replanning=timing)
+    world.apply(network, chain(work={"singleton": True}))
+    world.arrives("b")
+    before = world.pod_uids()
+    closed(world, "b-1")
+    world.ready()
+    assert world.pod_uids() == before
+    world.drain("b-1")
+    until(lambda: world.sites() == ["a"])
+
+
+def test_a_strangers_wish_for_more_room_displaces_nobody(world):
+    world.add_node("a-1", "a", 8)
+    stranger = resource("v1", "Pod", "stranger") | template(nodeName="a-1")
+    world.apply(topology({"a": pool(1, None)}, replanning=QUICK), stranger)
+    world.apply(chain("high", cpu=4, priority=9), chain("low", cpu=3))
+    world.ready("high", "low")
+    before = world.pod_uids()
+    sized = [{"name": "main", "resources": {"requests": {"cpu": "1"}}}]
+    (state,) = world.get("pods", "stranger")["status"]["containerStatuses"]
+    status = {"status": {"containerStatuses": [state | sized[0]]}}
+    world.client.patch("pods", world.namespace, "stranger/status", status)
+    more = json.dumps({"spec": {"containers": sized}}).replace('"1"', '"2"')
+    world.plane.kubectl(
+        "patch", "pod/stranger", "-n", world.namespace, "--subresource=resize", "-p", more
+    )
+    world.at_rest()
+    world.ready("high", "low")
+    assert world.pod_uids() == before
+
+
 @pytest.mark.parametrize(
     "cheap", [pool(1, None), pool(1, 8), vms(0.1, 2)], ids=["measured", "declared", "blocks"]
 )
@@ -40,10 +133,51 @@ def test_a_singleton_is_not_stopped_for_a_place_that_may_not_hold_it(world, chea
     world.apply(chain(cpu=4, work={"template": template(4), "singleton": True}))
     world.arrives("b")
     before = world.pod_uids("app")
-    world.apply(topology({"a": cheap, "b": pool(2)}, replanning=QUICK))
-    world.condition("default", "Planned", resource="clustertopologies")
-    world.at_rest()
+    replanned(world, topology({"a": cheap, "b": pool(2)}, replanning=QUICK))
     assert world.pod_uids("app") == before
+
+
+def test_a_singleton_goes_to_a_pool_with_no_nodes_only_when_it_cannot_stay(world):
+    cheaper = with_nodes_at_b_alone(world, chain(work={"singleton": True}))
+    world.apply(chain("huge", cpu=100, priority=9))
+    before = world.pod_uids()
+    replanned(world, cheaper)
+    assert world.pod_uids() == before
+    world.apply(chain(work={"singleton": True, "template": template(image="example.com/work:2")}))
+    world.ready()
+    assert world.sites() == ["b"]
+    world.apply(chain("high", cpu=8, priority=9, work={"sites": ["b"]}))
+    world.ready("high")
+    world.condition("app", "Planned")
+    until(lambda: world.sites() == ["a"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "replicas", "strategy"),
+    [("StatefulSet", 1, None), ("Deployment", 1, "Recreate"), ("Deployment", 4, None)],
+)
+def test_a_workload_that_stops_first_is_not_steered_into_the_unknown(
+    world, kind, replicas, strategy
+):
+    theirs = workload("theirs", template(), kind, replicas)
+    theirs["spec"] |= {"strategy": {"type": strategy}} if strategy else {}
+    cheaper = with_nodes_at_b_alone(world, theirs, steering(kind))
+    world.at_rest()
+    before = world.pod_uids()
+    replanned(world, cheaper)
+    assert world.pod_uids() == before
+
+
+def test_an_edit_whose_pod_the_cluster_refuses_stops_nothing(world):
+    world.priced(1)
+    world.apply(chain(work={"singleton": True}))
+    world.ready()
+    before = world.pod_uids()
+    world.apply(chain(work={"singleton": True, "template": template(serviceAccountName="typo")}))
+    message = world.condition("app", "Planned", "False", "InvalidSpec")
+    assert '"typo" not found' in message and "last good version keeps running" in message
+    world.at_rest()
+    assert world.pod_uids() == before
 
 
 def test_two_services_do_not_swap_for_a_saving_if_one_must_stop_first(world):
@@ -121,17 +255,86 @@ def test_under_a_tight_quota_a_saving_is_given_up_and_an_edit_handed_over(world)
 
 @pytest.mark.parametrize("kind", ["Deployment", "StatefulSet"])
 def test_a_steered_workload_retreats(world, kind):
-    world.add_node("b-1", "b")
-    world.apply(
-        topology({"a": None, "b": pool(2)}, replanning=QUICK),
-        workload("theirs", template(), kind, 2),
-        steering(kind),
-    )
+    world.priced(2, 1)
+    world.apply(workload("theirs", held_at_b(world), kind, 2), steering(kind))
     world.ready()
-    world.apply(topology({"a": vms(0.1, 2), "b": pool(2)}, replanning=QUICK))
+    world.reprice(1, 2)
     until(lambda: world.status().get("avoided"))
-    until(lambda: world.running() == {"b-1": 2} and len(world.pods()) == 2)
+    until(lambda: world.running() == {"b-general-1": 3} and len(world.pods()) == 3)
     world.ready()
+
+
+def with_disposable_claim(world, pod):
+    """Start a StatefulSet whose claim goes when it is scaled down, and return a check on that."""
+    size, common = {"storage": "1Gi"}, {"accessModes": ["ReadWriteOnce"], "storageClassName": ""}
+    disk = {"capacity": size, "csi": {"driver": "example.com", "volumeHandle": "disk"}}
+    claim = common | {"resources": {"requests": size}, "volumeName": "disk"}
+    theirs = workload("theirs", pod, "StatefulSet")
+    theirs["spec"]["volumeClaimTemplates"] = [{"metadata": {"name": "data"}, "spec": claim}]
+    theirs["spec"]["persistentVolumeClaimRetentionPolicy"] = {"whenScaled": "Delete"}
+    world.apply(resource("v1", "PersistentVolume", "disk", common | disk))
+    world.apply(resource("v1", "PersistentVolumeClaim", "data-theirs-0", claim))
+    until(lambda: world.list("persistentvolumeclaims")[0]["status"]["phase"] == "Bound")
+    world.apply(theirs)
+    until(lambda: world.running().total() == 2)
+
+    def identity():
+        listed = (each["metadata"] for each in world.list("persistentvolumeclaims"))
+        return [(each["uid"], each.get("deletionTimestamp")) for each in listed]
+
+    before = identity()
+    return lambda: identity() == before
+
+
+def test_no_claim_is_deleted_to_move_a_stateful_set(world):
+    world.priced(2, 1)
+    is_kept = with_disposable_claim(world, held_at_b(world))
+    world.apply(steering("StatefulSet", singleton=True))
+    world.ready()
+    world.reprice(1, 2)
+    until(lambda: "delete the Pending pod theirs-0" in str(world.status()), world.status)
+    world.at_rest()
+    assert is_kept()
+    world.client.delete("pods", world.namespace, "theirs-0")
+    world.ready()
+    assert is_kept()
+
+
+def test_a_steered_singleton_waits_for_its_own_pods_and_no_others(world):
+    world.priced(1)
+    worker, labels = workload("worker", template("100m")), {"app": "theirs", "role": "worker"}
+    worker["spec"]["selector"]["matchLabels"] = labels
+    worker["spec"]["template"]["metadata"]["labels"] = labels
+    world.apply(workload("theirs", template()), worker)
+    until(lambda: world.running().total() == 2)
+    world.apply(steering(singleton=True))
+    world.ready()
+    world.kubelet.hold(ending=lambda pod: True)
+    tolerant = pool(tolerations=[{"key": "spot", "operator": "Exists"}])
+    world.apply(topology({"a": tolerant}, replanning=QUICK))
+    world.condition("app", "Ready", "False", "WaitingForShutdown")
+    world.at_rest()
+    assert len(world.list("pods")) == 2
+
+
+def test_a_partition_that_holds_a_move_up_is_named(world):
+    world.priced(1)
+    theirs = workload("theirs", template(), "StatefulSet", 2)
+    theirs["spec"]["updateStrategy"] = {"rollingUpdate": {"partition": 1}}
+    world.apply(theirs)
+    until(lambda: world.running().total() == 2)
+    world.apply(steering("StatefulSet"))
+    assert "partition" in world.condition("app", "Ready", "False", "Stalled")
+
+
+@pytest.mark.parametrize(("old", "new"), [(2, 1), (1, 2)])
+def test_a_full_quota_is_handed_over_to_pods_of_another_size(world, old, new):
+    world.priced(1, 2)
+    world.quota(4)
+    world.apply(chain(cpu=4, work={"template": template(old)}))
+    world.arrives("a")
+    world.apply(chain(cpu=4, work={"template": template(new), "sites": ["b"]}))
+    world.arrives("b")
 
 
 def test_a_move_whose_pods_never_get_ready_is_given_up(world):

@@ -1,6 +1,7 @@
 import pytest
 
 from hack.processes import until
+from idago_operator.workloads.objects import slice_names
 from tests.support.builders import RELAY, broadcast, chain, dag, fan_out, template
 from tests.support.world import label
 
@@ -73,16 +74,18 @@ def test_an_outside_source_is_reached_at_its_address(world):
 
 def test_a_relayed_source_is_reached_by_name_or_ip(world):
     world.set_up(broadcast())
-    for address in "cam.example:554", "192.0.2.77:554", "cam.example:554":
+    for address in "cam.example:554", "192.0.2.77:554", "[2001:db8::7]:554", "cam.example:554":
         world.apply(
             fan_out(source={"name": "camera", "site": "studio", "address": address}, relay=RELAY)
         )
         world.ready("cast")
         world.at_rest()
         name = variables(world, "relay.camera")["IDAGO_HOST"].split(".")[0]
-        spec, endpoints = world.get("services", name)["spec"], world.get("endpointslices", name)
+        spec, is_ipv6 = world.get("services", name)["spec"], address.startswith("[")
+        endpoints = world.get("endpointslices", slice_names(name)[6 if is_ipv6 else 4])
         found = endpoints["endpoints"][0]["addresses"][0] if endpoints else spec["externalName"]
-        assert f"{found}:{spec['ports'][0]['port']}" == address
+        assert f"{found}:{spec['ports'][0]['port']}" == address.replace("[", "").replace("]", "")
+        assert (spec.get("ipFamilyPolicy") == "PreferDualStack") == is_ipv6
         assert spec["type"] == ("ClusterIP" if endpoints else "ExternalName")
 
 
