@@ -2,14 +2,16 @@
 
 import itertools
 import math
+import random
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 import pytest
 
 import idago
 from benchmarks.problems import EXPECTED, cpu_pool, read, wire
-from idago import Function, Input, Instance, Network, Previous, Relay, Service, Stream
+from idago import Blocks, Function, Input, Instance, Network, Pool, Previous, Relay, Service, Stream
 from idago.baselines import solve_baseline
 from tests.support.problems import ENGINES, solve, where
 from tests.support.random_problems import calling_problem, protected_problem, random_problem
@@ -242,3 +244,47 @@ def test_a_link_too_thin_for_both_ways_is_named(algorithm):
     (rejection,) = solve(network, [show(["town"])], algorithm).rejections.values()
     assert rejection.proven
     assert "link h -> town has 15 of the 20 needed for it and its standby" in rejection.reason
+
+
+def towns(seed):
+    """Forty towns behind six metros, all of which sell blocks, as the core does."""
+    chance = random.Random(seed)
+    metros, ends = [f"m{n}" for n in range(6)], [f"t{n}" for n in range(40)]
+    prices = {"core": 0.12} | {site: chance.uniform(0.12, 0.3) for site in metros}
+    pools = [Pool(site, "vms", [Blocks({"cpu": 4}, price, 8)]) for site, price in prices.items()]
+    pairs = [("core", site) for site in metros] + list(itertools.pairwise(metros))
+    pairs += [(chance.choice(metros), site) for site in ends]
+    wires = (wire(*pair, 1e4, chance.uniform(1e-3, 3e-3), chance.uniform(1, 9)) for pair in pairs)
+    links = [link for both in wires for link in both]
+    return Network([*prices, *ends], pools, links, "shortest path"), ends
+
+
+def cheapest_pair(network, ends):
+    """By trying every two sites, each with one block. A town is billed for its cheaper way."""
+    graph = nx.DiGraph()
+    for link in network.links:
+        graph.add_edge(*link.id, latency=link.latency, price=link.supply.prices["bandwidth"])
+    paths = dict(nx.all_pairs_dijkstra_path(graph, weight="latency"))
+
+    def price(one, other):
+        return nx.path_weight(graph, paths[one][other], "price")
+
+    return min(
+        sum(pool.supplies[0].price + 25 * price("core", pool.site) for pool in pair)
+        + sum(6 * min(price(pool.site, end) for pool in pair) for end in ends)
+        for pair in itertools.combinations(network.pools, 2)
+    )
+
+
+@pytest.mark.parametrize("relay", [None, Relay({"cpu": 0.5})], ids=["bare", "with a relay"])
+def test_a_fleet_finds_its_best_two_sites(relay):
+    excess = []
+    for network, ends in map(towns, range(4)):
+        functions = [Function("studio", "core"), Function("encode", pod={"cpu": 4})]
+        functions += [Function(site, site) for site in ends]
+        streams = [Stream("encode", site, 6, relay=relay) for site in ends]
+        streams.append(Stream("studio", "encode", 25))
+        service = Service("fleet", functions, streams, unicast=True, protected=True)
+        result = idago.solve(network, [service], algorithm="fast", iterations=300)
+        excess.append(result.cost / cheapest_pair(network, ends) - 1)
+    assert np.mean(excess) < 0.01

@@ -5,12 +5,14 @@ import numpy as np
 from idago.fast.embedding_arrays import EmbeddingArrays
 from idago.fast.layout import Graph, Trees, arcs_from, slots_at, span
 from idago.fast.search.ledger import EFFORT
+from idago.fast.search.protection import is_protected
 from idago.fast.search.state import (
     DETOURS,
     HASTE,
     LINEAR,
     MOST_CHOSEN,
     OVERDRAFT,
+    RELAYS,
     SHARING,
     STEPPED,
     TOLL,
@@ -25,10 +27,11 @@ from idago.kernels.jit import Array, below, kernel, tiny, uniform
 ONE_MORE = 0.4  # takes one more service,
 NEIGHBOUR = 0.6  # finds it on another resource at the hub's site,
 WHOLE = 0.06  # takes all of a service,
-WHOLE_IF_RUNNING = 0.3  # or of one that would pay for leaving,
+WHOLE_IF_TIED = 0.3  # or of one that gains only by a large change,
 CUT_AT_SITE = 0.8  # takes only what passes the site and lies below it,
 FULLY_STEPPED = 0.3  # prices blocks as they are billed,
-DETOURING = 0.5  # and looks for relays that lead off the shortest paths.
+RELAYING = 0.7  # uses relays, whose hoped-for savings would hide the best plans without,
+DETOURING = 0.5  # and looks for some that lead off the shortest paths.
 LARGE = 300
 """The copies of a service that is moved only in small parts."""
 
@@ -117,8 +120,9 @@ def choose_subtrees(graph: Graph, trees: Trees, search: Search, count: int, hub:
     site = _site_of(graph, hub) if hub >= 0 else -1
     for service in search.chosen[:count]:
         first, end = span(trees, service)
-        # Moving a running service pays only if much is saved at once.
-        boldness = WHOLE_IF_RUNNING if search.running.any_change[service] else WHOLE
+        # A running service pays a fee for any move, and rival lanes keep each other in place.
+        is_tied = search.running.any_change[service] > 0 or is_protected(trees, service)
+        boldness = WHOLE_IF_TIED if is_tied else WHOLE
         large = end - first > LARGE
         boldness = 0.5 if trees.echoing[service] and not large else boldness / (1 + 20 * large)
         whole = hub < 0 or uniform(chance) < boldness
@@ -217,7 +221,8 @@ def choose_style(search: Search) -> None:
     style[TOLL] = max(0.0, 2 * uniform(chance) - 0.7)
     style[URGENCY] = max(0.0, 2 * uniform(chance) - 0.7)
     style[HASTE], style[OVERDRAFT] = 0.0, np.inf
-    style[DETOURS] = uniform(chance) < DETOURING
+    draw = uniform(chance)
+    style[RELAYS], style[DETOURS] = draw < RELAYING, draw < DETOURING
     noise = search.shop.noise
     for _ in range(max(1, len(noise) // 50)):
         noise[below(chance, len(noise))] = 1 + 0.1 * (2 * uniform(chance) - 1)

@@ -7,7 +7,8 @@ from idago.fast.search.checks import is_sound
 from idago.fast.search.choices import LARGE, choose_region, choose_style
 from idago.fast.search.embed import embed
 from idago.fast.search.ledger import OVERLOADS, put_as, take
-from idago.fast.search.state import DETOURS, FEW, HASTE, OVERDRAFT, SPLICES, Search, region
+from idago.fast.search.protection import is_protected
+from idago.fast.search.state import DETOURS, FEW, HASTE, OVERDRAFT, RELAYS, SPLICES, Search, region
 from idago.kernels.jit import entry, kernel, shuffle, tiny, uniform
 
 # The chances that what a move took out...
@@ -29,7 +30,8 @@ def insert(
     for attempt in range(attempts):
         choose_style(search)
         search.shop.style[OVERDRAFT] = overdraft
-        search.shop.style[DETOURS] = attempt % 2 == 0
+        search.shop.style[RELAYS], search.shop.style[DETOURS] = True, attempt % 2 == 0
+        _shun_for_lanes(trees, search, service)
         # An echo must know where and when its model runs, which is in an earlier tree.
         shuffle(search.chance, search.tops, 0 if trees.echoing[service] else tops)
         for top in search.tops[:tops]:
@@ -64,8 +66,9 @@ def _place(graph: Graph, trees: Trees, search: Search, top: int, tries: int) -> 
         search.shop.style[HASTE] = pace * haste
         # A new relay may be what made others late.
         search.shop.style[SPLICES] = attempt == 0 or uniform(search.chance) < 0.5
-        if trees.lanes.way[trees.end[top] - 1] >= 0:
-            _shun_some(search, attempt > 0 or uniform(search.chance) < SHUNNING)
+        if is_protected(trees, trees.service[top]):
+            if attempt:
+                _shun_some(search, True)
         elif len(trees.end) <= FEW or _has_ties(trees, top):
             first, end = span(trees, trees.service[top])
             _shun_some(search, end - first <= LARGE and uniform(search.chance) < SHUNNING)
@@ -73,6 +76,13 @@ def _place(graph: Graph, trees: Trees, search: Search, top: int, tries: int) -> 
         if placed:
             break
     return placed
+
+
+@tiny
+def _shun_for_lanes(trees: Trees, search: Search, service: int) -> None:
+    """Once for all its trees, since each that kept off other sites would open pods of its own."""
+    if is_protected(trees, service):
+        _shun_some(search, uniform(search.chance) < SHUNNING)
 
 
 @tiny
@@ -106,6 +116,7 @@ def rebuild(graph: Graph, trees: Trees, search: Search, count: int, tops: int) -
     spread = 1.0 if uniform(chance) < EVERYWHERE else 0.8 * uniform(chance)
     for service in search.chosen[:count]:
         choose_region(graph, trees, search, service, tops, spread)
+        _shun_for_lanes(trees, search, service)
         if not _copy_model(graph, trees, search, service):
             for top in search.tops[:tops]:
                 if trees.service[top] == service and not _place(graph, trees, search, top, 2):

@@ -5,6 +5,11 @@ from idago.fast.layout import Graph, Trees, claims_of
 from idago.kernels.jit import Array, kernel, tiny
 
 
+@tiny
+def is_protected(trees: Trees, service: int) -> bool:
+    return bool(trees.lanes.way[trees.first_copy[service + 1] - 1] >= 0)
+
+
 @kernel
 def breaches(graph: Graph, trees: Trees, plan: EmbeddingArrays, copy: int) -> int:
     """How often a placed copy meets the rival lane at a site, or differs from a twin.

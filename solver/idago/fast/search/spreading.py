@@ -7,7 +7,7 @@ from idago.fast.layout import DELAY, Graph, Trees, arcs_from
 from idago.fast.search.ledger import EFFORT, Ledger, cover, uncover
 from idago.fast.search.margins import discount, pull_price
 from idago.fast.search.senders import new_relay, offer, offer_producers, offer_relays
-from idago.fast.search.state import DETOUR, DETOURS, LEFT, Workshop, region
+from idago.fast.search.state import DETOUR, DETOURS, LEFT, RELAYS, Workshop, region
 from idago.kernels.arrays import SLACK
 from idago.kernels.jit import kernel, tiny
 from idago.kernels.paths import pop, push
@@ -30,13 +30,14 @@ def spread(
     keys = shop.heap_keys
     sites = shop.heap_sites
     direct = trees.direct[copy]
-    weights = urgency, discount(trees, ledger, shop, trees.feed[copy])
     claim, is_root = trees.first_claim[copy], trees.parent[copy] < 0
+    shared = trees.feed[copy] if shop.style[RELAYS] else claim
+    weights = urgency, discount(trees, ledger, shop, shared)
     # A unicast pull is its reader's alone, and the reader is not known yet.
     shares = not (is_root or trees.private[copy])
     marks, size = cover(graph, trees, ledger, claim, -1) if shares else 0, 0
     offer_producers(graph, trees, shop, copy, row)
-    if trees.relay_pod[copy] >= 0:
+    if trees.relay_pod[copy] >= 0 and shop.style[RELAYS]:
         offer_relays(graph, trees, ledger, guide, shop, copy, row, weights)
     for site in region(shop):
         label[site], shop.time[row, site] = shop.offer[site, 0], shop.offer[site, 1]

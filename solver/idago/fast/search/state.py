@@ -65,11 +65,11 @@ class Workshop(Struct):
 PRODUCER, DETOUR = -1, -2
 LEFT = 2
 """When the stream left its producer."""
-STEPPED, SHARING, TOLL, URGENCY, HASTE, OVERDRAFT, LINEAR, SPLICES, DETOURS = range(9)
+STEPPED, SHARING, TOLL, URGENCY, HASTE, OVERDRAFT, LINEAR, RELAYS, SPLICES, DETOURS = range(10)
 """A style. STEPPED and LINEAR weigh the two prices of blocks. SHARING is the power of the number
 of absent copies by which a price is divided. TOLL and URGENCY weigh the guide's prices, and HASTE
 is a price of time on top. OVERDRAFT is the price of going over a capacity: usually infinite.
-SPLICES allows new relays on the routes of placed copies, and DETOURS off them."""
+RELAYS allows relays, SPLICES new ones on the routes of placed copies, and DETOURS off them."""
 
 
 class Search(Struct):
@@ -105,7 +105,7 @@ def new_workshop(graph: Graph, trees: Trees, spare: EmbeddingArrays) -> Workshop
     by_slot, by_site = (largest, len(graph.slot_site)), (largest, sites)
     heap = (sites if trees.direct.any() else 1) * sites + graph.arcs + 1
     return Workshop(
-        style=np.zeros(9),
+        style=np.zeros(10),
         noise=np.ones(max(1, len(graph.price))),
         region=np.zeros(sites + 1, dtype=np.int64),
         inside=np.zeros(sites, dtype=bool),
