@@ -1,13 +1,15 @@
 """From an engine's solution to a verified result."""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from functools import cache
 from itertools import accumulate
 
+from idago.checking.evaluation import Evaluation
 from idago.checking.rules import TOLERANCE
 from idago.checking.verify import evaluate
 from idago.forest.embedding import to_placements
 from idago.forest.redundancy import is_too_large
+from idago.model.placement import Placement
 from idago.problem.budget import Budget
 from idago.problem.problem import Problem, Solution
 from idago.solving.diagnosis import Diagnosis, Vocabulary
@@ -30,22 +32,32 @@ def conclude(
         if bound > evaluation.cost * (1 + 1e-5) + forgiven:
             raise AssertionError("the bound is above a valid plan: this is a bug in idago")
         bound = min(bound, evaluation.cost)
+    rejections = _rejections(problem, solution, placements, evaluation, vocabulary)
+    stop, drawn_from = solution.stop, solution.decomposition
+    return Result(placements, rejections, evaluation, bound, budget.elapsed, stop, drawn_from)
+
+
+def _rejections(
+    problem: Problem,
+    solution: Solution,
+    placements: Mapping[str, Placement],
+    whole: Evaluation,
+    vocabulary: Vocabulary,
+) -> dict[str, Rejection]:
+    forest, admitted = problem.forest, problem.admitted(solution.embedding)
+    ahead = _admitted_ahead(problem, placements)
 
     @cache
     def beside(count: int) -> Diagnosis:
         some = {name: placements[name] for name in admitted[:count]}
-        is_all = count == len(admitted)
-        plan = evaluation if is_all else evaluate(forest.network, forest.services, some)
+        plan = whole if count == len(admitted) else evaluate(forest.network, forest.services, some)
         return Diagnosis(forest.arrays, plan, vocabulary)
 
-    admitted, ahead = problem.admitted(solution.embedding), _admitted_ahead(problem, placements)
-    rejections = {
+    return {
         name: _rejection(problem, solution, beside(ahead.get(name, len(admitted))), name)
         for name in (service.name for service in forest.services)
         if name not in placements
     }
-    stop, drawn_from = solution.stop, solution.decomposition
-    return Result(placements, rejections, evaluation, bound, budget.elapsed, stop, drawn_from)
 
 
 def _admitted_ahead(problem: Problem, admitted: Container[str]) -> dict[str, int]:
