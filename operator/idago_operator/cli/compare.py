@@ -62,7 +62,7 @@ def compare(
     else:
         _show(rows, len(services))
         if any(service.protected for service in services):
-            say("Only idago plans standbys. The others' lack of them counts as limits exceeded.")
+            say("Only idago and the aware forest plan standbys. A lack of them exceeds limits.")
 
 
 def _row(method: str, result: Result) -> Json:

@@ -1,5 +1,7 @@
 """survive: Site, and the loss of a site, on the command line."""
 
+import json
+
 import pytest
 import yaml
 
@@ -100,3 +102,10 @@ def test_rounding_says_that_it_plans_no_standbys():
     done = on([three_and_an_end(), guarded()], "plan", "--algorithm=rounding")
     assert "It has no standbys: rounding plans none" in done.out
     assert "price of protection" not in done.out
+
+
+def test_compare_names_the_methods_that_protect():
+    bodies = [three_and_an_end(), guarded()]
+    rows = json.loads(on(bodies, "compare", "-o", "json").out)["methods"]
+    assert [row["method"] for row in rows if not row["limitsExceeded"]] == ["aware-forest", "idago"]
+    assert "Only idago and the aware forest plan standbys" in on(bodies, "compare").out
