@@ -58,9 +58,12 @@ class Figure(Record):
         return self.declared if self.planned is None else self.planned
 
     def has_drifted(self, tolerance: float = TOLERANCE) -> bool:
+        return self.measured is not None and self.is_far_from(self.measured, tolerance)
+
+    def is_far_from(self, value: float, tolerance: float) -> bool:
         # A millisecond is within what a probe adds, however short the link.
         slack = max(tolerance * self.in_force, float(self.field == "latency"))
-        return self.measured is not None and abs(self.measured - self.in_force) > slack
+        return abs(value - self.in_force) > slack
 
     def show(self, amount: float) -> str:
         resource = self.field.removeprefix("demand.")

@@ -53,7 +53,7 @@ def _follow_all(
 def _follow(
     figure: Figure, true: float | None, version: Version, bounds: FollowMeasurements
 ) -> Figure:
-    if true is None or abs(true - figure.in_force) <= bounds.tolerance * figure.in_force:
+    if true is None or not figure.is_far_from(true, bounds.tolerance):
         return figure
     value = _bounded(figure, true, version, bounds)
     is_new = value is not None and value != figure.in_force
