@@ -27,7 +27,7 @@ from idago.kernels.jit import Array, below, kernel, tiny, uniform
 ONE_MORE = 0.4  # takes one more service,
 NEIGHBOUR = 0.6  # finds it on another resource at the hub's site,
 WHOLE = 0.06  # takes all of a service,
-WHOLE_IF_TIED = 0.3  # or of one that gains only by a large change,
+WHOLE_IF_HELD = 0.3  # or of one that gains only by a large change,
 CUT_AT_SITE = 0.8  # takes only what passes the site and lies below it,
 FULLY_STEPPED = 0.3  # prices blocks as they are billed,
 RELAYING = 0.7  # uses relays, whose hoped-for savings would hide the best plans without,
@@ -121,8 +121,8 @@ def choose_subtrees(graph: Graph, trees: Trees, search: Search, count: int, hub:
     for service in search.chosen[:count]:
         first, end = span(trees, service)
         # A running service pays a fee for any move, and rival lanes keep each other in place.
-        is_tied = search.running.any_change[service] > 0 or is_protected(trees, service)
-        boldness = WHOLE_IF_TIED if is_tied else WHOLE
+        is_held = search.running.any_change[service] > 0 or is_protected(trees, service)
+        boldness = WHOLE_IF_HELD if is_held else WHOLE
         large = end - first > LARGE
         boldness = 0.5 if trees.echoing[service] and not large else boldness / (1 + 20 * large)
         whole = hub < 0 or uniform(chance) < boldness
