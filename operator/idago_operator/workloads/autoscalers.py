@@ -82,10 +82,14 @@ def by_workload(objects: Mapping[ObjectId, Json]) -> dict[ObjectId, list[ObjectI
 
 
 def is_ours(body: Json) -> bool:
-    """idago wrote it, or KEDA made it for a ScaledObject of idago's, whose labels it copies."""
+    return live.is_idagos(body) or is_kedas(body)
+
+
+def is_kedas(body: Json) -> bool:
+    """KEDA made it for a ScaledObject of idago's, whose labels it copies."""
     owners = body["metadata"].get("ownerReferences", [])
-    is_kedas = any(o["kind"] == SCALED_OBJECT and names.is_generated(o["name"]) for o in owners)
-    return live.is_idagos(body) or (is_kedas and names.SERVICE in live.labels(body))
+    is_made = any(o["kind"] == SCALED_OBJECT and names.is_generated(o["name"]) for o in owners)
+    return is_made and names.SERVICE in live.labels(body)
 
 
 def is_paused(body: Json) -> bool:

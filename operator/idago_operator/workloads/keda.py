@@ -1,8 +1,9 @@
-"""Whether KEDA does what the services' triggers ask."""
+"""Whether KEDA does what the services' triggers ask, and what idago does while it is down."""
 
 from collections.abc import Iterator
 
-from idago_operator.api.ids import Key
+from idago_operator.api.base import Json
+from idago_operator.api.ids import Key, ObjectId
 from idago_operator.workloads import autoscalers, live
 from idago_operator.workloads.readiness import Delay
 from idago_operator.workloads.steps import Rollout, Write
@@ -20,18 +21,31 @@ def keda_faults(rollout: Rollout) -> dict[Key, list[Delay]]:
     return found
 
 
-def up_to_its_range(workload: Target, rollout: Rollout) -> Iterator[Write]:
-    """Kubernetes holds an HPA's least count. A ScaledObject's holds only while KEDA works."""
+def stand_in_for_keda(workload: Target, rollout: Rollout) -> Iterator[Write]:
+    """What KEDA would write, so that the plan's range holds while it is down."""
+    scalers = [rollout.objects[at] for at in rollout.autoscalers[workload.id]]
+    scaled = next((b for b in scalers if b["kind"] == autoscalers.SCALED_OBJECT), None)
+    if scaled is None or not autoscalers.is_ours(scaled) or autoscalers.is_paused(scaled):
+        return
+    hpa = next(filter(autoscalers.is_kedas, scalers), None)
+    if hpa:
+        yield from _in_step(hpa, scaled, workload)
+    # An HPA holds its least count by itself, unless the workload has no pods at all.
     found = rollout.objects[workload.id]
-    least = workload.instance.min_replicas if workload.instance else None
-    scalers = (rollout.objects[at] for at in rollout.autoscalers[workload.id])
-    is_short = not workload.may_idle and live.replicas(found) < (least or 0)
-    if is_short and any(
-        body["kind"] == autoscalers.SCALED_OBJECT and not autoscalers.is_paused(body)
-        for body in scalers
-    ):
+    least, count = workload.instance and workload.instance.min_replicas, live.replicas(found)
+    if least and count < least and not (workload.may_idle or (hpa and count)):
         patch = {"metadata": {}, "spec": {"replicas": least}}
         yield Write("patch", workload.id, workload.owners, patch, found)
+
+
+def _in_step(hpa: Json, scaled: Json, workload: Target) -> Iterator[Write]:
+    """Left as it is, the HPA would pull the count back into an earlier plan's range."""
+    spec, at = scaled["spec"], ObjectId.of(hpa)
+    span = {"minReplicas": spec["minReplicaCount"], "maxReplicas": spec["maxReplicaCount"]}
+    if live.is_ending(scaled):
+        yield Write("delete", at, workload.owners, {}, hpa)
+    elif not span.items() <= hpa["spec"].items():
+        yield Write("patch", at, workload.owners, {"metadata": {}, "spec": span}, hpa)
 
 
 def _faults(workload: Target, rollout: Rollout) -> Iterator[Delay]:

@@ -11,7 +11,7 @@ from idago_operator.api.status import timestamp
 from idago_operator.planning.loads import add, plus
 from idago_operator.workloads import autoscalers, budgets, live, objects
 from idago_operator.workloads.handover import make_way
-from idago_operator.workloads.keda import keda_faults, up_to_its_range
+from idago_operator.workloads.keda import keda_faults, stand_in_for_keda
 from idago_operator.workloads.ownership import last_written
 from idago_operator.workloads.readiness import Delay, delay_of, may_surge, shutdown_message
 from idago_operator.workloads.room import Holding, share_out
@@ -110,7 +110,9 @@ class _Planner:
         """KEDA refuses a workload that has another autoscaler, and starts one that has no pods."""
         rollout, workload = self._rollout, autoscalers.workload_of(target.body)
         is_early = target.id.kind == autoscalers.SCALED_OBJECT and workload not in self._in_place
-        if target.id not in rollout.objects and (is_early or rollout.autoscalers[workload]):
+        # One that is being deleted lingers for as long as KEDA is down, and scales nothing.
+        others = (rollout.objects[at] for at in rollout.autoscalers[workload])
+        if target.id not in rollout.objects and (is_early or not all(map(live.is_ending, others))):
             self._steps.delay(target, "Progressing", f"{target.id} waits its turn at {workload}")
         else:
             self._wire(target)
@@ -200,7 +202,7 @@ class _Planner:
 
     def _observe(self, target: Target, found: Json) -> None:
         self._in_place.add(target.id)
-        self._steps.writes += up_to_its_range(target, self._rollout)
+        self._steps.writes += stand_in_for_keda(target, self._rollout)
         if delay := delay_of(target, found, self._rollout.unschedulable.get(target.id)):
             self._steps.delay(target, delay.reason, delay.message)
         elif not target.obstacle:

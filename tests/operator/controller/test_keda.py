@@ -58,6 +58,10 @@ def replicas(world):
     return world.list("deployments")[0]["spec"]["replicas"]
 
 
+def hpa_owners(world):
+    return [hpa["metadata"]["ownerReferences"][0]["kind"] for hpa in world.list(HPAS)]
+
+
 def scaled(name="a-name-that-is-far-too-long", **autoscaling):
     work = {"burstiness": 3, "autoscaling": AT_ONCE | autoscaling}
     return chain(name, cpu=2, work=work)
@@ -82,12 +86,9 @@ def test_keda_scales_within_the_planned_range_and_switching_causes_no_dip(world,
         world.ready(name)
         pods = world.pod_uids()
 
-        def owners():
-            return [hpa["metadata"]["ownerReferences"][0]["kind"] for hpa in world.list(HPAS)]
-
         for body, owner in (scaled(), "ServiceDAG"), (scaled(triggers=triggers), "ScaledObject"):
             world.apply(body)
-            until(lambda owner=owner: owners() == [owner], f"an HPA of a {owner}'s")
+            until(lambda owner=owner: hpa_owners(world) == [owner], f"an HPA of a {owner}'s")
             world.ready(name)
             world.at_rest()
             assert world.pod_uids() == pods
@@ -99,18 +100,29 @@ def test_keda_scales_within_the_planned_range_and_switching_causes_no_dip(world,
 
 
 def test_the_planned_range_holds_while_keda_is_down(world, tmp_path):
-    work = {"autoscaling": {"triggers": [BY_CPU]}}
+    def holds(cpu, work, owners):
+        world.apply(chain(cpu=cpu, work=work))
+        until(lambda: hpa_owners(world) == owners and world.running().total() == cpu, world.status)
+        world.ready()
+        world.at_rest()
+        # An HPA with another range would undo the count at its next turn.
+        for spec in (hpa["spec"] for hpa in world.list(HPAS)):
+            assert spec["minReplicas"] <= cpu <= spec["maxReplicas"]
+        assert replicas(world) == cpu
+
+    triggers = {"autoscaling": {"triggers": [BY_CPU]}}
     world.set_up(topology({"a": pool(cpu=16)}))
     with keda(world, tmp_path) as process:
-        world.apply(chain(cpu=2, work=work))
-        world.condition("app", "Autoscaled")
+        holds(2, triggers, ["ScaledObject"])
         process.stop()
         try:
-            world.apply(chain(cpu=5, work=work))
-            world.ready()
-            assert world.running().total() == 5
+            holds(5, triggers, ["ScaledObject"])
+            holds(3, triggers, ["ScaledObject"])
+            holds(4, {"autoscaling": {}}, ["ServiceDAG"])
+            holds(6, triggers, [])
         finally:
             process.start()
+        holds(6, triggers, ["ScaledObject"])
 
 
 def test_a_users_own_scaled_object_is_respected(world, tmp_path):
