@@ -46,14 +46,21 @@ def test_a_long_solve_delays_no_other_topology(world):
     world.apply(chain())
     world.ready()
     world.at_rest()
+
+    def planned():
+        return ["b" in world.sites(), "a" in world.sites("second")]
+
+    # Either topology may get the stopped solver. The other must not wait for it.
     os.kill(solver := operator.solver(), signal.SIGSTOP)
     try:
         world.reprice(2, 1)
-        world.apply(topology({"a": pool()}, name="other"), chain("quick", topology="other"))
-        world.ready("quick")
+        world.apply(topology({"a": pool()}, name="other"), chain("second", topology="other"))
+        until(lambda: any(planned()), "one of the two to be planned")
+        assert not all(planned())
     finally:
         os.kill(solver, signal.SIGCONT)
     world.arrives("b")
+    world.ready("second")
 
 
 def test_helm_upgrades_a_steered_workload(world, tmp_path):
