@@ -97,10 +97,11 @@ def test_an_api_server_restart_with_a_deletion_in_the_gap(world):
 
 def test_conflicts_throttling_and_server_errors(world):
     chance, refused = random.Random(1), []
+    to_reads, to_writes = map(itertools.cycle, ([429, 500, 503], [409, 429, 409, 500, 503]))
 
     def refuse(method, path):
         if chance.random() < 0.25:
-            refused.append(chance.choice([429, 500, 503] + [409] * 2 * (method != "GET")))
+            refused.append(next(to_reads if method == "GET" else to_writes))
             return refused[-1]
         return None
 
