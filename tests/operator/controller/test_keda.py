@@ -118,7 +118,8 @@ def test_the_planned_range_holds_while_keda_is_down(world, tmp_path):
         try:
             holds(5, triggers, ["ScaledObject"])
             holds(3, triggers, ["ScaledObject"])
-            holds(4, {"autoscaling": {}}, ["ServiceDAG"])
+            # Server-side apply would turn an emptied `autoscaling` into null.
+            holds(4, {"autoscaling": {"behavior": {}}}, ["ServiceDAG"])
             holds(6, triggers, [])
         finally:
             process.start()
