@@ -1,20 +1,36 @@
 """Child processes, threads, free ports and waiting."""
 
+import atexit
 import os
 import signal
 import socket
 import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
 
+_RESERVED = []
+
 
 def free_ports(count):
-    sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
-    ports = [each.getsockname()[1] for each in sockets]
+    """On Linux they stay reserved, since another process may ask before their server starts."""
+    sockets = [socket.socket() for _ in range(count)]
     for each in sockets:
-        each.close()
+        # A socket that is bound but does not listen lets a server that names its port share it.
+        each.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        each.bind(("127.0.0.1", 0))
+    ports = [each.getsockname()[1] for each in sockets]
+    _RESERVED.extend(sockets)
+    if sys.platform != "linux":
+        _release_ports()
     return ports
+
+
+@atexit.register
+def _release_ports():
+    while _RESERVED:
+        _RESERVED.pop().close()
 
 
 def in_background(work, *arguments):
