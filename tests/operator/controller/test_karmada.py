@@ -190,6 +190,27 @@ def test_a_price_moves_an_instance_and_no_input_is_ever_without_an_endpoint(worl
     )
 
 
+def test_changing_how_streams_cross_keeps_an_input_s_address_and_endpoints(world):
+    balancers = world.provide_load_balancers()
+    run(world, *example())
+    history, name = world.follow_endpoints("west", "playout"), world.input_of("playout")
+
+    def address():
+        return world.members["west"].client.get("services", world.namespace, name)["spec"]
+
+    before = address()["clusterIP"]
+    world.apply(example(crossCluster={"via": "LoadBalancer"})[0])
+    until(lambda: list(map(balancers.get, history[-1])) == ["north"], lambda: history)
+    until(lambda: not world.list("multiclusterservices"))
+    world.at_rest()
+    world.apply(example()[0])
+    until(lambda: history[-1] == world.addresses("north", "encode"), lambda: history)
+    until(lambda: "LoadBalancer" not in str(world.inside("north", "services")))
+    world.ready("channel")
+    assert all(history)
+    assert address()["clusterIP"] == before
+
+
 def test_no_stream_crosses_unasked_and_a_balancer_exposes_only_its_port(world):
     network, service = example(crossCluster=None)
     encoder(service)["template"]["spec"]["containers"][0]["ports"].append({"containerPort": 9090})
