@@ -147,10 +147,15 @@ class _Progress:
         return datetime.fromisoformat(max(since, last_written(workload)))
 
     def _should_leave(self, instance: Instance, at: ObjectId, workload: Json) -> bool:
-        """Pods that are refused, or never get ready, might fare no better in an untried pool."""
+        if self._version.runs_once(instance.function) and self._has_ending_pods(at):
+            return False  # It would wait for them in any pool.
+        # Pods that are refused, or never get ready, might fare no better in an untried pool.
         return self._is_there(instance, at, workload) and (
             at in self._snapshot.unschedulable or self._can_retreat(instance, at)
         )
+
+    def _has_ending_pods(self, at: ObjectId) -> bool:
+        return any(pod.ending for pod in self._snapshot.pods.get(at, ()))
 
     def _is_there(self, instance: Instance, at: ObjectId, workload: Json) -> bool:
         """Pods that wait for the place that a steered workload has left say nothing of this one."""

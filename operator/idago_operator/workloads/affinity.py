@@ -1,12 +1,15 @@
-"""Tie a pod to a pool, on top of its own constraints, and untie it again."""
+"""Constrain where a pod may run, on top of its own constraints, and undo that."""
 
 import copy
 from collections.abc import Sequence
 
+from idago_operator.api import names
 from idago_operator.api.base import Json
 from idago_operator.api.pods import REQUIRED, required_terms
 from idago_operator.api.selectors import expressions_for
 from idago_operator.api.topology import TopologySpec
+
+_ON_EVERY_NODE = "kubernetes.io/os"
 
 
 def additions(pod_spec: Json, topology: TopologySpec, site: str, pool: str) -> Json:
@@ -33,6 +36,20 @@ def constrained(pod_spec: Json, added: Json) -> Json:
     )
     _set(changed, "nodeSelector", changed.get("nodeSelector", {}) | added.get("nodeSelector", {}))
     return changed
+
+
+def kept_alone(pod_spec: Json, instance: str, pool_labels: Sequence[tuple[str, str]]) -> Json:
+    """No second pod of the instance is bound anywhere in its pool.
+
+    A ReplicaSet replaces a pod as soon as it starts to end, but the scheduler counts it until
+    it is gone.
+    """
+    shared = pool_labels[0][0] if pool_labels else _ON_EVERY_NODE
+    term = {"labelSelector": {"matchLabels": {names.INSTANCE: instance}}, "topologyKey": shared}
+    affinity = pod_spec.get("affinity", {})
+    own = affinity.get("podAntiAffinity", {})
+    apart = own | {REQUIRED: [*own.get(REQUIRED, []), term]}
+    return pod_spec | {"affinity": affinity | {"podAntiAffinity": apart}}
 
 
 def as_node_selector(added: Json) -> Json:

@@ -28,13 +28,17 @@ def not_ready(at: ObjectId, reason: str = "Progressing") -> Delay:
     return Delay(reason, f"{at} has pods that are not Ready")
 
 
-def delay_of(target: Target, found: Json, complaint: str | None) -> Delay | None:
+def delay_of(
+    target: Target, found: Json, complaint: str | None, pods: Sequence[Pod]
+) -> Delay | None:
     """`complaint` is the scheduler's, if no Node will take some pod."""
     if live.is_ready(found, _enough_pods(target, found)):
         return None
     if failure := live.refusal(found):
         return Delay("PodsRefused", f"{target.id}: {failure.get('message')}")
     if complaint is not None:
+        if target.singleton and (ending := [pod for pod in pods if pod.ending]):
+            return Delay("WaitingForShutdown", shutdown_message(target.id, target.id, ending))
         return Delay("Unschedulable", f"{target.id}: {complaint}")
     if found["spec"].get("paused"):
         return Delay("Stalled", f"{target.id} is paused; resume its rollout")

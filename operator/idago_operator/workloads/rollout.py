@@ -203,7 +203,8 @@ class _Planner:
     def _observe(self, target: Target, found: Json) -> None:
         self._in_place.add(target.id)
         self._steps.writes += stand_in_for_keda(target, self._rollout)
-        if delay := delay_of(target, found, self._rollout.unschedulable.get(target.id)):
+        complaint = self._rollout.unschedulable.get(target.id)
+        if delay := delay_of(target, found, complaint, self._rollout.pods.get(target.id, ())):
             self._steps.delay(target, delay.reason, delay.message)
         elif not target.obstacle:
             self._ready.add(target.id)

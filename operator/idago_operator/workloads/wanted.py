@@ -18,7 +18,7 @@ from idago_operator.planning.addresses import input_service, is_direct, producer
 from idago_operator.planning.member_files import needs_a_file
 from idago_operator.planning.request import Version
 from idago_operator.workloads import autoscalers, budgets, inputs, live, objects
-from idago_operator.workloads.affinity import additions, constrained
+from idago_operator.workloads.affinity import additions, constrained, kept_alone
 from idago_operator.workloads.failover import Choice, Failover, Way
 from idago_operator.workloads.guidance import drawn_together
 from idago_operator.workloads.steering import Course
@@ -148,7 +148,11 @@ class _Namespace:
             placed = self._place(
                 inputs.told(pod_spec, version, instance, file), instance.site, instance.pool
             )
-            body = self._deployment(metadata, template, placed, replicas, singleton=singleton)
+            most = max(replicas, instance.max_replicas or 1) if autoscaled else replicas
+            alone = function.singleton and most == 1 and not foreign_hpa
+            body = self._deployment(
+                metadata, template, placed, replicas, singleton=singleton, alone=alone
+            )
         else:
             count = replicas if function.demand and not autoscaled else None
             course = Course(name, instance.site, instance.pool, count)
@@ -314,15 +318,21 @@ class _Namespace:
         replicas: int,
         *,
         singleton: bool = False,
+        alone: bool = False,
     ) -> Json:
-        """Pods that run are not restarted merely to gain or lose the guidance."""
-        plain, guided = (
+        """Running pods are not restarted to gain or lose the guidance, nor to be kept alone."""
+        name, pool = metadata["name"], live.pool_of({"metadata": metadata})
+        plain, guided = pod_spec, drawn_together(pod_spec)
+        best_first = [guided, plain] if pool in self._guided else [plain, guided]
+        if alone:
+            labels = self._topology.labels(*pool)
+            best_first = [kept_alone(each, name, labels) for each in best_first] + best_first
+        bodies = [
             objects.deployment(metadata, template, each, replicas, singleton=singleton)
-            for each in (pod_spec, drawn_together(pod_spec))
-        )
-        found = self._objects.get(ObjectId.of(plain))
-        running = (body for body in (plain, guided) if found and not live.pods_differ(found, body))
-        return next(running, guided if live.pool_of(plain) in self._guided else plain)
+            for each in best_first
+        ]
+        found = self._objects.get(ObjectId.of(bodies[0]))
+        return next((b for b in bodies if found and not live.pods_differ(found, b)), bodies[0])
 
     def _place(self, pod_spec: Json, site: str, pool: str) -> Json:
         return constrained(pod_spec, additions(pod_spec, self._topology, site, pool))

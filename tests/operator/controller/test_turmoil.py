@@ -31,14 +31,11 @@ class Witness:
         self._pods[pod["metadata"]["uid"]] = pod
         if event == "DELETED":
             del self._pods[pod["metadata"]["uid"]]
-        # After an eviction, a ReplicaSet overlaps its own pods, which is not idago's to prevent.
-        alive = {
-            p["metadata"]["generateName"]
-            for p in self._pods.values()
-            if label(p, "service") == "single"
-        }
-        if len(alive) > 1:
-            self.faults.append(f"the singleton runs twice: {alive}")
+        single = [p for p in self._pods.values() if label(p, "service") == "single"]
+        nodes = {p["metadata"]["name"]: p["spec"].get("nodeName") for p in single}
+        replica_sets = {p["metadata"]["generateName"] for p in single}
+        if sum(map(bool, nodes.values())) > 1 or len(replica_sets) > 1:
+            self.faults.append(f"the singleton runs twice: {nodes}")
         if lost := Counter(self.floor) - self.ready():
             self.faults.append(f"{dict(lost)} lost to a saving")
 
