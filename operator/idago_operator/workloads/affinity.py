@@ -46,10 +46,15 @@ def kept_alone(pod_spec: Json, instance: str, pool_labels: Sequence[tuple[str, s
     """
     shared = pool_labels[0][0] if pool_labels else _ON_EVERY_NODE
     term = {"labelSelector": {"matchLabels": {names.INSTANCE: instance}}, "topologyKey": shared}
+    return with_term(pod_spec, "podAntiAffinity", REQUIRED, term)
+
+
+def with_term(pod_spec: Json, kind: str, strength: str, term: Json) -> Json:
+    """After the pod's own terms of that kind and strength."""
     affinity = pod_spec.get("affinity", {})
-    own = affinity.get("podAntiAffinity", {})
-    apart = own | {REQUIRED: [*own.get(REQUIRED, []), term]}
-    return pod_spec | {"affinity": affinity | {"podAntiAffinity": apart}}
+    own = affinity.get(kind, {})
+    extended = own | {strength: [*own.get(strength, []), term]}
+    return pod_spec | {"affinity": affinity | {kind: extended}}
 
 
 def as_node_selector(added: Json) -> Json:

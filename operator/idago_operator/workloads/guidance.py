@@ -10,6 +10,7 @@ from idago_operator.api.topology import TopologySpec
 from idago_operator.planning.loads import Loads, add, fits, plus, pod_groups
 from idago_operator.planning.request import PoolState
 from idago_operator.planning.shapes import HOSTNAME
+from idago_operator.workloads.affinity import with_term
 
 TIGHT = 0.7
 """A pool of Nodes that is fuller than this may have no Node left for a large pod."""
@@ -44,15 +45,11 @@ def drawn_together(pod_spec: Json) -> Json:
         return pod_spec
     ours = {"matchExpressions": [{"key": names.INSTANCE, "operator": "Exists"}]}
     term = {"labelSelector": ours, "namespaceSelector": {}, "topologyKey": HOSTNAME}
-    own = affinity.get("podAffinity", {})
-    preferred = [*own.get(PREFERRED, []), {"weight": 100, "podAffinityTerm": term}]
+    drawn = with_term(pod_spec, "podAffinity", PREFERRED, {"weight": 100, "podAffinityTerm": term})
     # Any constraint takes the place of the scheduler's default ones, and this one matches no pod.
     no_spreading = {
         "maxSkew": 1,
         "topologyKey": HOSTNAME,
         "whenUnsatisfiable": "ScheduleAnyway",
     }
-    return pod_spec | {
-        "affinity": affinity | {"podAffinity": own | {PREFERRED: preferred}},
-        "topologySpreadConstraints": [no_spreading],
-    }
+    return drawn | {"topologySpreadConstraints": [no_spreading]}

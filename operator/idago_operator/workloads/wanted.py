@@ -327,12 +327,15 @@ class _Namespace:
         if alone:
             labels = self._topology.labels(*pool)
             best_first = [kept_alone(each, name, labels) for each in best_first] + best_first
-        bodies = [
+        bodies = (
             objects.deployment(metadata, template, each, replicas, singleton=singleton)
             for each in best_first
-        ]
-        found = self._objects.get(ObjectId.of(bodies[0]))
-        return next((b for b in bodies if found and not live.pods_differ(found, b)), bodies[0])
+        )
+        best = next(bodies)
+        found = self._objects.get(ObjectId.of(best))
+        if found is None or not live.pods_differ(found, best):
+            return best
+        return next((body for body in bodies if not live.pods_differ(found, body)), best)
 
     def _place(self, pod_spec: Json, site: str, pool: str) -> Json:
         return constrained(pod_spec, additions(pod_spec, self._topology, site, pool))

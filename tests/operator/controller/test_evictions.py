@@ -58,7 +58,7 @@ def test_a_singleton_does_not_overlap_in_a_pool_of_every_node(world):
     assert len(bound(world)) == 1
 
 
-def test_a_singleton_may_grow_to_several_pods_and_shrink_with_no_restart(world):
+def test_a_singleton_may_have_several_pods_and_is_not_restarted_when_it_shrinks(world):
     world.priced(1)
     for cpu in 1, 3:
         world.apply(chain(cpu=cpu, work={"singleton": True}))
