@@ -25,8 +25,9 @@ def query(world, tmp_path):
     world.start_operator(*FLAGS, f"--prometheus=http://127.0.0.1:{port}", "--measure-every=1s")
     needs("prometheus")
     past = Recording(tmp_path, time.time() - 10, interval=300)
-    pod = pod_name(instance_name("app", "work", "studio", "vms"))
-    past.pod(world.namespace, pod, past.daily(3))
+    work = instance_name("app", "work", "studio", "vms")
+    for number in range(3):  # All that it runs: while a ready pod has no data, no use is reported.
+        past.pod(world.namespace, pod_name(work, number), past.daily(1))
     targets = {"targets": [f"127.0.0.1:{world.operator.metrics_port}"]}
     job = {"job_name": "idago", "scrape_interval": "500ms", "static_configs": [targets]}
     settings = {"scrape_configs": [job], "rule_files": [str(CHART / "files/alerts.yaml")]}
