@@ -8,6 +8,7 @@ from idago_operator.api.base import Json
 from idago_operator.api.units import stored_quantity, to_planning_units
 
 REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
+PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution"
 
 
 def requests(pod_spec: Json) -> dict[str, float]:

@@ -9,6 +9,7 @@ from pydantic_core import InitErrorDetails
 
 from idago_operator.api.base import OPEN_OBJECT, Json, Model
 from idago_operator.api.faults import nearest, unknown
+from idago_operator.api.pods import PREFERRED
 from idago_operator.api.units import Quantity
 
 _NO_NODE_NAME = "nodeName would bypass the plan and the scheduler; remove it, and use site or pools"
@@ -104,7 +105,7 @@ class _Required(_Part):
 
 
 class _NodeAffinity(_Part):
-    unread = "preferredDuringSchedulingIgnoredDuringExecution"
+    unread = PREFERRED
     required_during_scheduling_ignored_during_execution: _Required | None = None
 
 

@@ -6,6 +6,7 @@ from idago import PoolId
 from idago_operator.api import names
 from idago_operator.api.base import Json
 from idago_operator.api.plan import ServicePlan
+from idago_operator.api.pods import PREFERRED
 from idago_operator.api.topology import TopologySpec
 from idago_operator.planning.loads import Loads, add, fits, plus, pod_groups
 from idago_operator.planning.request import PoolState
@@ -14,7 +15,6 @@ from idago_operator.workloads.affinity import with_term
 
 TIGHT = 0.7
 """A pool of Nodes that is fuller than this may have no Node left for a large pod."""
-PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution"
 
 
 def guided_pools(
