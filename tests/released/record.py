@@ -16,6 +16,8 @@ from tests.support.builders import (
     RELAY,
     chain,
     fan_out,
+    fleet,
+    guarded,
     link,
     pool,
     template,
@@ -24,9 +26,11 @@ from tests.support.builders import (
     workload,
 )
 from tests.support.command import plan
+from tests.support.keda import BY_CPU, keda
 from tests.support.world import World
 
 LEGACY = workload("legacy", template(port=80))
+COASTS = ["east", "west"]
 
 
 def network(north_price):
@@ -37,10 +41,12 @@ def network(north_price):
         "north": pool(north_price, 8),
         "south": pool(1.01, 8),
         "dock": vms(0.1, 3),
-        "island": pool(),
+        "east": pool(1, 16),
+        "west": pool(1.5, 16),
+        "end": None,
     }
     links = [trunk, link("hub", "north"), link("hub", "south"), link("hub", "dock")]
-    links.append(link("hub", "island", bandwidth="15Mbps"))
+    links += [link("hub", coast) for coast in COASTS] + [link("end", coast) for coast in COASTS]
     return topology(pools, links, replanning=QUICK | {"retryAfter": "200000h"})
 
 
@@ -50,11 +56,23 @@ def services():
     feed = {"name": "camera", "site": "studio", "feed": "match", "address": "cam.example:554"}
     unschedulable = {"template": template(**NEVER_BOUND), "sites": ["hub"]}
     steered = {"template": None, "workloadRef": {"kind": "Deployment", "name": "legacy"}}
+    at_a_coast = {"template": template(port=80), "sites": COASTS}
+    members = [
+        {"name": f"door-{n}", "site": "end", "address": f"door-{n}.example:554"} for n in "abc"
+    ]
+    cameras, protected = fleet(members), guarded("protected")
+    cameras["metadata"]["name"] = "fleet"
+    for service in cameras, protected:
+        service["spec"]["functions"][1]["sites"] = COASTS
+    triggered = at_a_coast | {"burstiness": 2, "autoscaling": {"triggers": [BY_CPU]}}
     return [
+        cameras,
+        protected,
+        chain("singleton", site="end", work=at_a_coast | {"singleton": True}),
+        chain("triggered", site="end", work=triggered),
         chain(site="hub", limit="50ms", work=scaled | {"autoscaling": {}}),
         fan_out("relayed", source=feed, relay=RELAY),
         fan_out("unshared"),
-        fan_out("overflowing", ["island", "island"]),
         chain("unpacked", 7.5, "dock", work={"template": template(2.5), "sites": ["dock"]}),
         chain("steering", 2, "south", work=steered | {"sites": ["south"]}),
         chain("advice", site="hub", mode="Recommend"),
@@ -69,7 +87,10 @@ def record(world, folder):
 
     world.set_up(network(1))
     world.apply(LEGACY, *services())
-    world.ready("app", "relayed", "unshared", "overflowing", "unpacked", "steering")
+    world.ready("app", "relayed", "unshared", "unpacked", "steering")
+    world.ready("fleet", "protected", "singleton", "triggered")
+    world.condition("protected", "Protected")
+    world.condition("triggered", "Autoscaled")
     world.condition("stuck", "Planned", "False")
     # South is now a little cheaper, so only its stored plan keeps app in the north.
     world.apply(network(1.02))
@@ -90,5 +111,6 @@ if __name__ == "__main__":
     (release := FOLDER / sys.argv[1]).mkdir()
     with tempfile.TemporaryDirectory() as scratch, ControlPlane(Path(scratch)) as plane:
         world = World(plane, NAMESPACE, {})
-        with world.operator:
+        (home := Path(scratch, "keda")).mkdir()
+        with world.operator, keda(world, home):
             record(world, release)

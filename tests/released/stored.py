@@ -23,13 +23,23 @@ def objects_in(world):
         "deployments": ("selector", "template"),
         "services": ("selector", "ports", "externalName"),
         "horizontalpodautoscalers": ("scaleTargetRef", "minReplicas", "maxReplicas"),
+        "scaledobjects": ("scaleTargetRef", "minReplicaCount", "maxReplicaCount", "triggers"),
+        "poddisruptionbudgets": ("selector", "maxUnavailable", "minAvailable"),
+        "configmaps": ("data",),
     }
     return {
-        f"{kind}/{body['metadata']['name']}": {field: body["spec"].get(field) for field in fields}
+        f"{kind}/{body['metadata']['name']}": {f: body.get("spec", body).get(f) for f in fields}
         for kind, fields in parts.items()
         for body in world.list(kind, namespace=NAMESPACE)
-        if body["metadata"]["labels"].get("idago.io/service") != "stuck"
+        if _is_recorded(body["metadata"])
     }
+
+
+def _is_recorded(metadata):
+    """Not what Kubernetes or KEDA has made, nor the objects of the service that never settles."""
+    owners = {owner["kind"] for owner in metadata.get("ownerReferences", [])}
+    is_foreign = metadata["name"] == "kube-root-ca.crt" or "ScaledObject" in owners
+    return not is_foreign and metadata["labels"].get("idago.io/service") != "stuck"
 
 
 def lost(old, new, path=""):

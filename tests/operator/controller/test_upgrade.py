@@ -5,9 +5,17 @@ import pytest
 from hack.client import plural
 from hack.kubelet import add_nodes_for
 from tests.released.stored import NAMESPACE, RELEASES, lost, objects_in, stored, stored_if_any
+from tests.support.keda import scaled_objects_without_keda
+
+
+@pytest.fixture(autouse=True)
+def _scaled_objects(world):
+    with scaled_objects_without_keda(world):
+        yield
 
 
 @pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.every_release
 def test_a_releases_stored_plan_gives_the_same_objects(world, release):
     world.operator.stop(signal.SIGTERM)
     world.add_namespace(NAMESPACE)
