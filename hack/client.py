@@ -65,6 +65,11 @@ class Client:
             raise RefusedError(response.status, answer.get("message"))
         return answer
 
+    def serves(self, resource):
+        response = self.open("GET", path(resource), limit=1)
+        response.drain_conn()
+        return response.status != 404
+
     def list(self, resource, namespace=None, **query):
         return self.call("GET", path(resource, namespace), **query)["items"]
 

@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import shutil
 import subprocess
 from collections import namedtuple
 from contextlib import contextmanager, suppress
@@ -28,10 +29,21 @@ Write = namedtuple("Write", "verb resource namespace name")
 class ControlPlane:
     account = ACCOUNT
     """The operator's, whose requests are logged."""
+    addresses = ("127.0.0.1",)
+    """Those that the API server's certificate names."""
+    network_flags = (
+        "--bind-address=127.0.0.1",
+        "--advertise-address=127.0.0.1",
+        "--endpoint-reconciler-type=none",
+        "--service-cluster-ip-range=127.96.0.0/16",
+    )
+    release = INSTALL
+    controllers = "*,-node-lifecycle-controller"
+    """Simulated Nodes renew no Lease, so the node lifecycle controller would call them dead."""
 
     def __init__(self, folder, network="192.0.2"):
-        self.folder, self.programs, self._network = folder, programs.build(), network
-        self._processes, self.kubelet = {}, None
+        self.folder, self.programs, self._network = folder, programs.kubernetes(), network
+        self._processes, self._prefix, self.kubelet = {}, (), None
         self._audit, self._audit_offset = [], 0
 
     def __enter__(self):
@@ -51,7 +63,7 @@ class ControlPlane:
     def _start(self):
         folder, token = self.folder, secrets.token_hex(16)
         self.certificate, self.key = folder / "tls.crt", folder / "tls.key"
-        make_certificate(self.certificate, self.key)
+        make_certificate(self.certificate, self.key, self.addresses)
         etcd, peer, port = free_ports(3)
         self.client = Client(f"https://127.0.0.1:{port}", self.certificate, token)
         self.kubeconfig = self.write_kubeconfig("admin", token)
@@ -69,7 +81,7 @@ class ControlPlane:
 
     def _start_etcd(self, etcd, peer):
         self._launch(
-            "server",
+            "etcd",
             f"--data-dir={self.folder}/etcd",
             "--unsafe-no-fsync",
             f"--listen-client-urls={etcd}",
@@ -87,11 +99,8 @@ class ControlPlane:
         self._launch(
             "kube-apiserver",
             f"--etcd-servers={self._etcd}",
-            "--bind-address=127.0.0.1",
-            "--advertise-address=127.0.0.1",
             f"--secure-port={port}",
-            "--endpoint-reconciler-type=none",
-            "--service-cluster-ip-range=127.96.0.0/16",
+            *self.network_flags,
             f"--tls-cert-file={self.certificate}",
             f"--tls-private-key-file={self.key}",
             f"--token-auth-file={folder}/tokens.csv",
@@ -111,7 +120,7 @@ class ControlPlane:
         labels = {"pod-security.kubernetes.io/enforce": "restricted"}
         metadata = {"name": HOME, "labels": labels}
         self.client.apply({"apiVersion": "v1", "kind": "Namespace", "metadata": metadata})
-        self.helm("install", *INSTALL)
+        self.helm("install", *self.release)
         self.kubectl("wait", "--for=condition=Established", "crd", "--all")
 
     def _start_controllers(self):
@@ -120,18 +129,22 @@ class ControlPlane:
         self._launch(
             "kube-controller-manager",
             *common,
-            "--controllers=*,-node-lifecycle-controller",
+            f"--controllers={self.controllers}",
             f"--service-account-private-key-file={self.key}",
             f"--root-ca-file={self.certificate}",
             "--horizontal-pod-autoscaler-sync-period=2s",
+            f"--flex-volume-plugin-dir={self.folder}/flex",
         )
         self._launch("kube-scheduler", *common)
         until(lambda: self.client.get("serviceaccounts", "default", "default"), "the controllers")
+        self._start_kubelets()
+
+    def _start_kubelets(self):
         self.kubelet = Kubelet(self.client, self._network)
 
     def _launch(self, program, *flags, among=None):
         log = self.folder / f"{program}.log"
-        command = [(among or self.programs) / program, *flags]
+        command = [*self._prefix, shutil.which(program, path=among or self.programs), *flags]
         # Cores are scarcer than memory where several control planes share a machine.
         self._processes[program] = Process(command, log, env={"GOGC": "300"} | dict(os.environ))
 
@@ -167,7 +180,7 @@ class ControlPlane:
     @property
     def environment(self):
         """For an administrator's shell."""
-        search = os.pathsep.join([str(self.programs), str(Path(IDAGO).parent), os.environ["PATH"]])
+        search = os.pathsep.join([self.programs, str(Path(IDAGO).parent), os.environ["PATH"]])
         caches = {"KUBECACHEDIR": str(self.folder / "cache")}
         return os.environ | caches | {"KUBECONFIG": str(self.kubeconfig), "PATH": search}
 

@@ -49,8 +49,8 @@ class Hub(ControlPlane):
         )
 
     def _equip(self):
-        self._karmada = programs.build("karmada")
-        source = programs.source_of("karmada", "github.com/karmada-io/karmada")
+        self._karmada = programs.build("addons")
+        source = programs.source_of("github.com/karmada-io/karmada")
         crds = source / "charts/karmada/_crds/bases"
         self.kubectl("apply", "--server-side", "-R", "-f", crds, "-f", ROOT / "crds")
         self.kubectl("create", "namespace", _SYSTEM)

@@ -1,4 +1,4 @@
-import os
+import shutil
 
 import pytest
 from hypothesis import settings
@@ -13,10 +13,8 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: "karmada" not in item.fixturenames)
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport():
-    """Under CI, a test that cannot run has failed."""
-    report = yield
-    if report.skipped and os.environ.get("CI") == "true":
-        report.outcome, report.longrepr = "failed", f"skipped under CI: {report.longrepr}"
-    return report
+def pytest_runtest_setup(item):
+    """A test that cannot run has failed, and is never skipped."""
+    programs = (program for mark in item.iter_markers("needs") for program in mark.args)
+    if missing := [program for program in programs if not shutil.which(program)]:
+        pytest.fail(f"it needs {', '.join(missing)}: see CONTRIBUTING.md", pytrace=False)

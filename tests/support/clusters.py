@@ -19,7 +19,6 @@ from hack.operator import Operator
 from hack.paths import EXAMPLES, ROOT
 from hack.processes import in_background, until
 from tests.support.builders import QUICK, resource
-from tests.support.needs import needs
 from tests.support.world import World
 
 FLAGS = "--resync=2", "--lease-duration=6"
@@ -37,7 +36,6 @@ def example(east=0.09, north=0.02, west=0.08, **more):
 
 
 def log_in_as_the_docs_say(hub):
-    needs("openssl")
     steps = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/clusters.md").read_text(), re.S)
     (script,) = (step.replace(" --context hub", "") for step in steps if "openssl" in step)
     done = hub.run("bash", "-ec", script, cwd=hub.folder)

@@ -52,7 +52,9 @@ class World:
             for resource in "servicedags", "deployments", "statefulsets", "daemonsets", "pods":
                 self.client.delete(resource, namespace)
         for resource in builders.UNSCOPED.values():
-            self.client.delete(resource)
+            # Older releases of Kubernetes lack the kinds for devices.
+            if self.client.serves(resource):
+                self.client.delete(resource)
         self.client.delete("nodes")
 
     # Doing.

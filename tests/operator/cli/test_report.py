@@ -1,6 +1,7 @@
 """The page, in headless Chromium."""
 
 import itertools
+import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -9,7 +10,6 @@ from hack.paths import DATA
 from idago_operator.report.diagram import BOX_HEIGHT, layered
 from tests.support.builders import RELAY, broadcast, chain, fan_out, pool, topology
 from tests.support.command import idago, on
-from tests.support.needs import needs
 
 QUIET = [
     "--disable-background-networking",
@@ -22,7 +22,7 @@ QUIET = [
 @pytest.fixture
 def visit():
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=needs("chromium"), args=QUIET)
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
         page, trouble = browser.new_page(viewport={"width": 1500, "height": 1000}), []
         page.on("pageerror", trouble.append)
         page.on(
@@ -34,6 +34,7 @@ def visit():
     assert trouble == []
 
 
+@pytest.mark.needs("chromium")
 def test_picking_a_service_highlights_it(visit, tmp_path):
     services = (
         fan_out(relay=RELAY),
@@ -56,6 +57,7 @@ def test_picking_a_service_highlights_it(visit, tmp_path):
     assert page.locator("#choices button:visible").count() == 1
 
 
+@pytest.mark.needs("chromium")
 def test_only_streams_that_share_are_drawn_so(visit, tmp_path):
     feed = {"name": "camera", "site": "studio", "feed": "match"}
     services = (
@@ -71,6 +73,7 @@ def test_only_streams_that_share_are_drawn_so(visit, tmp_path):
         assert page.locator("section.service:visible .stream.shared").count() == count
 
 
+@pytest.mark.needs("chromium")
 def test_names_stay_text(visit, tmp_path):
     name = "</script><img src=x onerror=boom()>'\""
     services = chain(work={"demand": {name: 1}}), chain("refused", work={"demand": {name: 9}})
@@ -81,6 +84,7 @@ def test_names_stay_text(visit, tmp_path):
     assert page.locator("body").text_content().count(name) == 2
 
 
+@pytest.mark.needs("chromium")
 def test_labels_stay_readable_at_143_sites(visit, tmp_path):
     file = DATA / "scale/tata-200-blocks.yaml"
     idago("plan", file, "--iterations=2", "--report", tmp_path / "plan.html")

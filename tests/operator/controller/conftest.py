@@ -4,7 +4,6 @@ import signal
 
 import pytest
 
-from hack import programs
 from hack.control_plane import ControlPlane
 from tests.support.world import World
 
@@ -15,10 +14,6 @@ _ORPHAN = re.compile(r"Traceback.*\n.*\n.*in spawn_main\n(?: .*\n)+EOFError")
 
 @pytest.fixture(scope="session")
 def plane(tmp_path_factory):
-    try:
-        programs.build()
-    except programs.UnavailableError as error:
-        pytest.skip(str(error))
     with ControlPlane(tmp_path_factory.mktemp("plane")) as plane:
         yield plane
 

@@ -7,7 +7,6 @@ import signal
 import pytest
 import yaml
 
-from hack import programs
 from hack.federation import federation
 from hack.kubelet import add_node
 from hack.paths import EXAMPLES
@@ -16,15 +15,12 @@ from tests.support.builders import AT_ONCE, ZONE, in_namespace, resource
 from tests.support.clusters import Clusters, example, log_in_as_the_docs_say, lost_slice, manifest
 from tests.support.metrics_api import MetricsApi
 
+pytestmark = pytest.mark.needs("go", "openssl")
 _numbers = itertools.count()
 
 
 @pytest.fixture(scope="module")
 def karmada(tmp_path_factory):
-    try:
-        programs.build(), programs.build("karmada")
-    except programs.UnavailableError as error:
-        pytest.skip(str(error))
     usual = {}
     with federation(tmp_path_factory.mktemp("karmada")) as (hub, members):
         log_in_as_the_docs_say(hub)

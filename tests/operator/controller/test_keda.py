@@ -1,57 +1,14 @@
 """Triggers, with KEDA's real CRDs and operator."""
 
-import os
-import shutil
-from contextlib import contextmanager
-
 import pytest
 
-from hack import programs
-from hack.processes import Process, free_ports, until
+from hack.processes import until
 from tests.support.builders import AT_ONCE, chain, pool, resource, template, topology, workload
+from tests.support.keda import BY_CPU, keda
 from tests.support.metrics_api import MetricsApi
 
-BY_CPU = {"type": "cpu", "metricType": "Utilization", "metadata": {"value": "80"}}
+pytestmark = pytest.mark.needs("go")
 HPAS = "horizontalpodautoscalers"
-
-
-@contextmanager
-def keda(world, folder):
-    try:
-        program = programs.build("keda") / "operator"
-    except programs.UnavailableError as error:
-        pytest.skip(str(error))
-    crds = programs.source_of("keda", "github.com/kedacore/keda/v2") / "config/crd/bases"
-    plane = world.plane
-    plane.kubectl("apply", "--server-side", "-f", crds)
-    plane.kubectl("wait", "--for=condition=Established", "crd", "--all")
-    for name, file in (
-        ("ca.crt", plane.certificate),
-        ("tls.crt", plane.certificate),
-        ("tls.key", plane.key),
-    ):
-        shutil.copy(file, folder / name)
-    servers = zip(("metrics", "health-probe", "metrics-service"), free_ports(3), strict=True)
-    flags = [f"--{server}-bind-address=127.0.0.1:{port}" for server, port in servers]
-    settings = {
-        "KUBECONFIG": str(plane.kubeconfig),
-        "WATCH_NAMESPACE": "",
-        "POD_NAMESPACE": "default",
-    }
-    settings["KEDA_CLUSTER_OBJECT_NAMESPACE"] = "default"
-    process = Process(
-        [program, f"--cert-dir={folder}", *flags], folder / "log", env=os.environ | settings
-    )
-    try:
-        yield process
-    finally:
-        print(process.output()[-3000:])
-        world.client.delete("servicedags", world.namespace)
-        world.operator.passes()
-        world.client.delete("scaledobjects", world.namespace)
-        until(lambda: not world.list("scaledobjects"), "KEDA to let go")
-        process.stop()
-        plane.kubectl("delete", "-f", crds)
 
 
 def replicas(world):

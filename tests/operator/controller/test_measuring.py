@@ -8,9 +8,9 @@ import pytest
 from hack.processes import free_ports, until
 from hack.prometheus import Recording, pod_name
 from tests.support.builders import chain, pool, topology, vms
-from tests.support.needs import needs
 from tests.support.world import FLAGS
 
+pytestmark = pytest.mark.needs("prometheus", "promtool")
 FOLLOW = {"minFactor": 0.5, "maxFactor": 4, "cooldown": "1s"}
 PERIOD = 24
 
@@ -28,7 +28,6 @@ def cpu_figure(world, name):
 
 
 def test_twice_the_cpu_is_replanned_once_and_noise_or_an_outage_moves_nothing(world, tmp_path):
-    needs("prometheus")
     (port,) = free_ports(1)
     flags = f"--prometheus=http://127.0.0.1:{port}", "--window=10s", "--measure-every=1s"
     operator = world.start_operator(*FLAGS, *flags)
@@ -92,7 +91,6 @@ def test_twice_the_cpu_is_replanned_once_and_noise_or_an_outage_moves_nothing(wo
 
 
 def test_pods_that_run_and_are_not_scraped_do_not_count_as_idle(world, tmp_path):
-    needs("prometheus")
     world.set_up(topology({"a": pool(cpu=8)}))
     world.apply(chain(cpu=4, followMeasurements=FOLLOW))
     world.ready()

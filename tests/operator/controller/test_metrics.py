@@ -14,8 +14,9 @@ from hack.processes import free_ports, until
 from hack.prometheus import Recording, pod_name
 from idago_operator.api.names import instance_name
 from tests.support.builders import chain, fan_out, pool, topology, vms
-from tests.support.needs import needs
 from tests.support.world import FLAGS
+
+pytestmark = pytest.mark.needs("prometheus", "promtool")
 
 
 @pytest.fixture
@@ -23,7 +24,6 @@ def query(world, tmp_path):
     """The operator measures with the Prometheus that scrapes it, which has a past loaded."""
     (port,) = free_ports(1)
     world.start_operator(*FLAGS, f"--prometheus=http://127.0.0.1:{port}", "--measure-every=1s")
-    needs("prometheus")
     past = Recording(tmp_path, time.time() - 10, interval=300)
     work = instance_name("app", "work", "studio", "vms")
     for number in range(3):  # All that it runs: while a ready pod has no data, no use is reported.

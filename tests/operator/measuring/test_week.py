@@ -10,8 +10,8 @@ from hack.prometheus import Prometheus, Recording, pod_name
 from idago_operator.api.names import instance_name
 from tests.support.builders import RELAY, chain, dag, link, pool, template, topology, workload
 from tests.support.command import idago, on
-from tests.support.needs import needs
 
+pytestmark = pytest.mark.needs("prometheus", "promtool")
 END = 1_790_000_000
 LONG = "a-service-with-a-very-long-name"
 SITES = "a", "b", "a-site-with-a-long-name"
@@ -114,7 +114,6 @@ def record_fleet(week):
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    needs("prometheus")
     week = Recording(tmp_path_factory.mktemp("week"), END)
     for record in record_rough_week, record_poor_data, record_steered, record_joins, record_fleet:
         record(week)
@@ -162,7 +161,6 @@ def test_every_figure_is_within_3_percent_through_all_that_a_week_brings(server,
 
 @pytest.mark.parametrize("interval", [15, 180, 300])
 def test_it_finds_how_often_pods_are_scraped(tmp_path, interval):
-    needs("prometheus")
     day = Recording(tmp_path, END, 86400, interval)
     for n in range(2):
         day.pod("default", pod_name(deployment("app"), n), day.daily(1))
@@ -172,7 +170,6 @@ def test_it_finds_how_often_pods_are_scraped(tmp_path, interval):
 
 
 def test_an_answer_with_too_many_samples_is_asked_for_in_parts(tmp_path):
-    needs("prometheus")
     week = Recording(tmp_path, END, interval=300)
     week.pod("default", pod_name(deployment("app")), week.daily(2))
     with week.serve("--query.max-samples=1000") as running:
@@ -331,7 +328,6 @@ def test_queries_can_be_replaced(server, tmp_path):
 
 
 def test_it_works_with_a_prometheus_that_is_empty(tmp_path):
-    needs("prometheus")
     with Prometheus(tmp_path) as running:
         done = run(running, [chain()])
     assert done.code == 0 and "no series" in done.out
