@@ -18,6 +18,7 @@ spec:
               args: [--origin=$(IDAGO_INPUT_STORE)]
               ports: [{containerPort: 7000}]
               resources: {requests: {cpu: 100m, memory: 2800M}}
+              readinessProbe: {tcpSocket: {port: 7000}}
     - name: tracking
       template:
         spec:
@@ -26,6 +27,7 @@ spec:
               image: example.com/vr/tracking:1
               ports: [{containerPort: 7000}]
               resources: {requests: {cpu: 100m, memory: 64Mi}}
+              readinessProbe: {tcpSocket: {port: 7000}}
     - name: scene
       demand: {cpu: 15}  # four pods
       pools: [general]   # each nearly fills a Node, and would crowd out a GPU's user
@@ -37,6 +39,7 @@ spec:
               args: [--assets=$(IDAGO_INPUT_CACHE), --poses=$(IDAGO_INPUT_TRACKING)]
               ports: [{containerPort: 7000}]
               resources: {requests: {cpu: 3750m, memory: 800M}}
+              readinessProbe: {tcpSocket: {port: 7000}}
     - &render
       name: render-1
       demand: {nvidia.com/gpu: 1.85}  # two pods
@@ -48,6 +51,7 @@ spec:
               args: [--scene=$(IDAGO_INPUT_SCENE)]
               ports: [{containerPort: 8554}]
               resources: {limits: {cpu: 1, memory: 1Gi, nvidia.com/gpu: 1}}
+              readinessProbe: {tcpSocket: {port: 8554}}
     - {<<: *render, name: render-2}
     - {name: headsets-1, site: cell-1}
     - {name: headsets-2, site: cell-2}

@@ -12,7 +12,7 @@ import yaml
 
 from hack.paths import ROOT
 from idago_operator.controller.gauges import PLAN_GAUGES
-from tests.support.needs import needs
+from tests.support import examples
 
 
 def test_generated_files_have_not_drifted():
@@ -59,17 +59,31 @@ def test_every_gauge_is_documented():
     assert [name for name in PLAN_GAUGES if f"`idago_{name}`" not in text] == []
 
 
+@pytest.mark.needs("promtool")
 def test_the_alerts():
     done = subprocess.run(
-        [needs("promtool"), "test", "rules", ROOT / "tests/alerts.yaml"],
+        ["promtool", "test", "rules", ROOT / "tests/alerts.yaml"],
         capture_output=True,
         text=True,
     )
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.parametrize("name", examples.NAMES)
+def test_every_example_has_tagged_images_and_readiness_probes(name):
+    _, service = examples.example(name)
+    for container in examples.containers(service):
+        assert re.search(r":\d[\w.-]*$", container["image"])
+    for pod in examples.pod_specs(service):
+        assert any("readinessProbe" in container for container in pod["containers"])
+
+
 def test_the_dockerfiles_pass_hadolint():
-    files = ROOT / "Dockerfile", ROOT / "examples/live-video/Dockerfile"
+    files = (
+        ROOT / "Dockerfile",
+        *ROOT.glob("examples/*/Dockerfile"),
+        *ROOT.glob("hack/*/*Dockerfile"),
+    )
     done = subprocess.run(
         [Path(sys.executable).parent / "hadolint", *files], capture_output=True, text=True
     )

@@ -37,6 +37,7 @@ spec:
               image: example.com/ingest:1
               ports: [{containerPort: 1935}]
               resources: {requests: {cpu: 500m}}
+              readinessProbe: {tcpSocket: {port: 1935}}
     - name: encode
       demand: {cpu: 4}
       latency: 20ms
@@ -48,6 +49,7 @@ spec:
               args: [--input=$(IDAGO_INPUT_INGEST)]
               ports: [{containerPort: 8080}]
               resources: {requests: {cpu: 2}}
+              readinessProbe: {tcpSocket: {port: 8080}}
     - name: playout
       site: west
       template:
@@ -57,6 +59,7 @@ spec:
               image: example.com/playout:1
               args: [--input=$(IDAGO_INPUT_ENCODE)]
               resources: {requests: {cpu: 500m}}
+              readinessProbe: {tcpSocket: {port: 8080}}
   streams:
     - {from: ingest, to: encode, bandwidth: 20Mbps}
     - {from: encode, to: playout, bandwidth: 10Mbps, maxLatency: 60ms}

@@ -1,5 +1,6 @@
 # A cup final that must stay on air when any one site is lost. Each coast needs an encoder anyway,
 # so each is the other's standby, and only the mixer runs twice for protection alone.
+# The images are placeholders.
 ---
 apiVersion: idago.io/v1alpha1
 kind: ClusterTopology
@@ -33,12 +34,13 @@ spec:
           containers:
             - &stage
               name: main
-              image: localhost/mixer
+              image: example.com/mixer:1
               ports: [{containerPort: 1935}]
               resources: {requests: {cpu: 2}}
+              readinessProbe: {tcpSocket: {port: 1935}}
     - name: encode
       latency: 40ms
-      template: {spec: {containers: [{<<: *stage, image: localhost/encoder}]}}
+      template: {spec: {containers: [{<<: *stage, image: example.com/encoder:1}]}}
     - {name: east-fans, site: east}
     - {name: west-fans, site: west}
   streams:

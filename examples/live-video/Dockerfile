@@ -4,4 +4,6 @@ FROM debian:bookworm-slim
 RUN apt-get update \
     && apt-get install -y --no-install-recommends ffmpeg libnginx-mod-rtmp nginx-light \
     && rm -rf /var/lib/apt/lists/*
+COPY nginx.conf /etc/nginx/
+COPY keep-streaming /usr/local/bin/
 USER 65532

@@ -1,6 +1,6 @@
 # Live video from one camera, through a transcoder, to three viewers in two towns.
-# Every pod pulls RTMP from the address that idago gives it. The relay is nginx's RTMP module.
-# Build the image from the Dockerfile beside this file.
+# Every pod pulls RTMP from the address that idago gives it, and is Ready only while frames pass.
+# Build the image with: docker build -t localhost/live-video:1 examples/live-video
 ---
 apiVersion: idago.io/v1alpha1
 kind: ServiceDAG
@@ -15,56 +15,43 @@ spec:
           containers:
             - &server
               name: server
-              image: localhost/live-video
-              workingDir: /tmp
+              image: localhost/live-video:1
+              command: [nginx, -e, stderr]
               ports: [{name: rtmp, containerPort: 1935}]
-              resources: {requests: {cpu: 100m}}
-              env:
-                - &pod-ip {name: POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
-              command: [sh, -ec]
-              args:
-                - |
-                  cat > nginx.conf <<EOF
-                  load_module /usr/lib/nginx/modules/ngx_rtmp_module.so;
-                  daemon off; master_process off; pid nginx.pid; error_log stderr;
-                  events {}
-                  rtmp { access_log off; server { listen $POD_IP:1935;
-                    application live { live on; $PULL } } }
-                  EOF
-                  exec nginx -e stderr -p . -c nginx.conf
-            - name: capture
-              image: localhost/live-video
-              resources: {requests: {cpu: 500m}}
-              env: [*pod-ip]
-              command: [ffmpeg, -loglevel, error, -re, -f, lavfi, -i, "testsrc2=s=320x180:r=15",
+              resources: {requests: {cpu: 50m}}
+            - &ffmpeg
+              name: capture
+              image: localhost/live-video:1
+              command: [keep-streaming, -filter_complex, "testsrc2=s=320x180:r=15,realtime",
                         -c:v, libx264, -preset, ultrafast, -tune, zerolatency, -g, "15",
-                        -b:v, 2M, -f, flv, "rtmp://$(POD_IP)/live/show"]
+                        -b:v, 2M, -maxrate, 2M, -bufsize, 1M, -x264-params, nal-hrd=cbr,
+                        -f, flv, "rtmp://127.0.0.1/live/show"]
+              resources: {requests: {cpu: 200m}}
+              readinessProbe: {exec: {command: [test, -e, /tmp/flowing]}, periodSeconds: 2}
     - name: transcoder
       latency: 30ms
       template:
         spec:
           containers:
             - *server
-            - name: transcode
-              image: localhost/live-video
-              resources: {requests: {cpu: 2}}
-              env: [*pod-ip]
-              command: [ffmpeg, -loglevel, error, -analyzeduration, "500000",
-                        -i, "rtmp://$(IDAGO_INPUT_CAMERA)/live/show",
+            - <<: *ffmpeg
+              name: transcode
+              command: [keep-streaming, -i, "rtmp://$(IDAGO_INPUT_CAMERA)/live/show",
                         -c:v, libx264, -preset, ultrafast, -tune, zerolatency, -g, "15",
-                        -b:v, 500k, -maxrate, 500k, -bufsize, 250k,
-                        -f, flv, "rtmp://$(POD_IP)/live/show"]
+                        -b:v, 500k, -maxrate, 500k, -bufsize, 250k, -x264-params, nal-hrd=cbr,
+                        -f, flv, "rtmp://127.0.0.1/live/show"]
+              resources: {requests: {cpu: 500m}}
     - &viewer
       name: north-cinema
       site: north
       template:
         spec:
           containers:
-            - name: player
-              image: localhost/live-video
-              resources: {requests: {cpu: 200m}}
-              command: [ffmpeg, -loglevel, error, -progress, "pipe:1", -analyzeduration, "500000",
-                        -i, "rtmp://$(IDAGO_INPUT_TRANSCODER)/live/show", -f, "null", "-"]
+            - <<: *ffmpeg
+              name: player
+              command: [keep-streaming, -i, "rtmp://$(IDAGO_INPUT_TRANSCODER)/live/show",
+                        -f, "null", "-"]
+              resources: {requests: {cpu: 100m}}
     - {<<: *viewer, name: north-bar}
     - {<<: *viewer, name: south-cinema, site: south}
   streams:
@@ -76,7 +63,10 @@ spec:
     template:
       spec:
         containers:
-          - <<: *server
-            env:
-              - *pod-ip
-              - {name: PULL, value: "pull rtmp://$(IDAGO_INPUT)/live;"}
+          - *server
+          # nginx can pull by itself, but hangs if its first connection is refused.
+          - <<: *ffmpeg
+            name: pull
+            command: [keep-streaming, -i, "rtmp://$(IDAGO_INPUT)/live/show",
+                      -c, copy, -f, flv, "rtmp://127.0.0.1/live/show"]
+            resources: {requests: {cpu: 50m}}

@@ -7,9 +7,9 @@ spec:
   routing: ShortestPath
   sites:
     - name: studio
-      pools: [{name: general, capacity: {cpu: 8, memory: 16Gi}, prices: {cpu: 0.03}}]
+      pools: [{name: general, capacity: {cpu: 2, memory: 4Gi}, prices: {cpu: 0.03}}]
     - name: hub
-      pools: &small [{name: small, capacity: {cpu: 1, memory: 2Gi}, prices: {cpu: 0.05}}]
+      pools: &small [{name: small, capacity: {cpu: 500m, memory: 2Gi}, prices: {cpu: 0.05}}]
     - {name: north, pools: *small}
     - {name: south, pools: *small}
   links:

@@ -36,6 +36,7 @@ spec:
               args: [--input=$(IDAGO_INPUT_CAMERA)]
               ports: [{containerPort: 8080}]
               resources: {requests: {cpu: 3, memory: 2Gi}}
+              readinessProbe: {tcpSocket: {port: 8080}}
     - {name: fans-east, site: east}
     - {name: fans-west, site: west}
   streams:
@@ -52,3 +53,4 @@ spec:
             args: [--input=$(IDAGO_INPUT)]
             ports: [{containerPort: 8554}]
             resources: {requests: {cpu: 500m, memory: 256Mi}}
+            readinessProbe: {tcpSocket: {port: 8554}}

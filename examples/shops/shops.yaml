@@ -8,9 +8,9 @@ spec:
   routing: ShortestPath
   sites:
     - name: head-office
-      pools: [{name: general, capacity: {cpu: 64, memory: 256Gi}, prices: {cpu: 0.03}}]
+      pools: [{name: general, capacity: {cpu: 2, memory: 8Gi}, prices: {cpu: 0.03}}]
     - name: north
-      pools: &depot [{name: general, capacity: {cpu: 8, memory: 32Gi}, prices: {cpu: 0.06}}]
+      pools: &depot [{name: general, capacity: {cpu: 2, memory: 8Gi}, prices: {cpu: 0.06}}]
     - {name: south, pools: *depot}
     - {name: harbour, labels: &shop {role: shop}}
     - {name: market, labels: *shop}
@@ -48,21 +48,42 @@ spec:
           containers:
             - &reader
               name: main
-              image: python:3.13-slim
+              image: python:3.11-slim-bookworm
               ports: [{containerPort: 7000}]
-              resources: {requests: {cpu: 2, memory: 2Gi}}
-              # A stand-in that follows the file as a real program must: by reading it again.
+              resources: {requests: {cpu: 500m, memory: 512Mi}}
+              readinessProbe: {httpGet: {port: 7000}, periodSeconds: 2}
+              # A stand-in that does what a real program must. It reads its file of inputs again and
+              # again, gives up on an input that is silent, and tries it anew without exiting.
               command: [python3, -uc]
               args:
                 - |
-                  import json, os, time
+                  import http.server, json, os, signal, sys, threading, time, urllib.request
+
+                  class Counts(http.server.BaseHTTPRequestHandler):
+                      def do_GET(self):
+                          self.send_response_only(200)
+                          self.end_headers()
+                          self.wfile.write(b"1")
+
+                  def answers(address):
+                      try:
+                          return bool(urllib.request.urlopen(f"http://{address}", timeout=2).read())
+                      except (OSError, http.client.HTTPException):
+                          return False
+
+                  signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+                  server = http.server.ThreadingHTTPServer(("", 7000), Counts)
+                  threading.Thread(target=server.serve_forever, daemon=True).start()
                   known = None
                   while True:
                       with open(os.environ["IDAGO_INPUTS"]) as file:
-                          told = json.load(file)
-                      if told != known:
-                          print("reading", *sorted(each["member"] for each in told["inputs"]))
-                      known = told
+                          inputs = json.load(file)["inputs"]
+                      # These cameras have no address, so a detector only names them.
+                      working = [i for i in inputs if not i.get("address") or answers(i["address"])]
+                      members = sorted(each["member"] for each in working)
+                      if members != known:
+                          print("reading", *members)
+                      known = members
                       time.sleep(1)
     - name: tally
       singleton: true
@@ -70,9 +91,9 @@ spec:
       template:
         spec:
           containers:
-            - {<<: *reader, resources: {requests: {cpu: 500m, memory: 1Gi}}}
+            - {<<: *reader, resources: {requests: {cpu: 125m, memory: 256Mi}}}
     - {name: dashboard, site: head-office}
   streams:
-    - {from: camera, to: detect, bandwidth: 8Mbps}
-    - {from: detect, to: tally, bandwidth: 200kbps}
-    - {from: tally, to: dashboard, bandwidth: 1Mbps, maxLatency: 150ms}
+    - {from: camera, to: detect, bandwidth: 2Mbps}
+    - {from: detect, to: tally, bandwidth: 50kbps}
+    - {from: tally, to: dashboard, bandwidth: 250kbps, maxLatency: 150ms}

@@ -1,6 +1,7 @@
 # A bookshop of ten programs that call each other, for customers in two cities.
 # Each stream goes from the one that is called to its caller, and `env` names the variable that the
-# caller already reads. The database is one, and idago picks its site. The images are made up.
+# caller already reads. The database is one, and idago picks its site. The shop's own images are
+# placeholders.
 ---
 apiVersion: idago.io/v1alpha1
 kind: ClusterTopology
@@ -34,37 +35,41 @@ spec:
           containers:
             - &program
               name: main
-              image: localhost/bookshop/storefront
+              image: example.com/bookshop/storefront:1
               ports: [{name: http, containerPort: 8080}]
               resources: {requests: {cpu: 500m, memory: 512Mi}}
+              readinessProbe: {tcpSocket: {port: 8080}}
     - name: catalogue
       latency: 3ms
-      template: {spec: {containers: [{<<: *program, image: localhost/bookshop/catalogue}]}}
+      template: {spec: {containers: [{<<: *program, image: example.com/bookshop/catalogue:1}]}}
     - name: search
       latency: 12ms
-      template: {spec: {containers: [{<<: *program, image: localhost/bookshop/search}]}}
+      template: {spec: {containers: [{<<: *program, image: example.com/bookshop/search:1}]}}
     - name: covers
       latency: 2ms
-      template: {spec: {containers: [{<<: *program, image: localhost/bookshop/covers}]}}
+      template: {spec: {containers: [{<<: *program, image: example.com/bookshop/covers:1}]}}
     - name: basket
       latency: 2ms
-      template: {spec: {containers: [{<<: *program, image: localhost/bookshop/basket}]}}
+      template: {spec: {containers: [{<<: *program, image: example.com/bookshop/basket:1}]}}
     - name: orders
       latency: 6ms
-      template: {spec: {containers: [{<<: *program, image: localhost/bookshop/orders}]}}
+      template: {spec: {containers: [{<<: *program, image: example.com/bookshop/orders:1}]}}
     - name: payments
       latency: 10ms
-      template: {spec: {containers: [{<<: *program, image: localhost/bookshop/payments}]}}
+      template: {spec: {containers: [{<<: *program, image: example.com/bookshop/payments:1}]}}
     - name: stock
       latency: 2ms
-      template: {spec: {containers: [{<<: *program, image: localhost/bookshop/stock}]}}
+      template: {spec: {containers: [{<<: *program, image: example.com/bookshop/stock:1}]}}
     - name: sessions
       singleton: true
       latency: 1ms
       template:
         spec:
           containers:
-            - {<<: *program, image: valkey/valkey:8, ports: [{containerPort: 6379}]}
+            - <<: *program
+              image: valkey/valkey:8
+              ports: [{containerPort: 6379}]
+              readinessProbe: {tcpSocket: {port: 6379}}
     - name: database
       singleton: true
       latency: 4ms
@@ -75,6 +80,7 @@ spec:
               image: postgres:17
               ports: [{containerPort: 5432}]
               resources: {requests: {cpu: 4, memory: 16Gi}}
+              readinessProbe: {tcpSocket: {port: 5432}}
   streams:
     - {from: storefront, to: port-customers, bandwidth: 60Mbps, request: 3Mbps, maxLatency: 75ms}
     - {from: storefront, to: bay-customers, bandwidth: 40Mbps, request: 2Mbps, maxLatency: 75ms}
