@@ -1,8 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
+TOPOLOGY ?= examples/live-video/topology.yaml
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -n 3 --dist worksteal
 
-.PHONY: help install demo demo-clusters sandbox test lint generate pins benchmark load paper image-check
+.PHONY: help install demo demo-video demo-clusters sandbox sandbox-nodes test test-all
+.PHONY: lint generate pins benchmark streams load paper
 
 help: ## List these commands.
 	@grep -E '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 16
@@ -14,18 +17,33 @@ demo: $(VENV)/.runtime ## Plan the example, then run it on a local control plane
 	@$(BIN)/idago plan examples/
 	@$(BIN)/python -m hack.sandbox demo
 
-demo-clusters: $(VENV)/.runtime ## Run a service across three local clusters, through Karmada.
+demo-video: $(VENV)/.runtime ## Play live video on real Nodes, and count its bytes. Needs root.
+	@$(BIN)/idago plan examples/live-video/
+	@$(BIN)/python -m hack.sandbox video
+
+demo-clusters: $(VENV)/.runtime ## Run a service across three clusters, through Karmada. Needs Go.
 	@$(BIN)/python -m hack.sandbox clusters
 
-sandbox: $(VENV)/.runtime ## Keep that control plane and the operator running, until Ctrl-C.
+sandbox: $(VENV)/.runtime ## Keep a local control plane and the operator running, until Ctrl-C.
 	@$(BIN)/python -m hack.sandbox stay
 
-test: $(VENV)/.dev ## Run every test.
+sandbox-nodes: $(VENV)/.runtime ## Keep real Nodes for TOPOLOGY=FILE running. Needs root.
+	@$(BIN)/python -m hack.sandbox nodes "$(TOPOLOGY)"
+
+test: $(VENV)/.dev ## Run the tests that need only Python and make.
 	$(BIN)/python -m hack.programs
 	$(BIN)/python -m idago.fast
 	@# Tests start idago some 200 times, and CI often forbids Python to keep bytecode by itself.
 	$(BIN)/python -m compileall -q solver operator
-	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not needs" $(ARGS)
+
+test-all: test ## Run those and all others. Needs root, Go, and the packages in .ci/run.
+	$(BIN)/python -m hack.programs kubernetes addons
+	$(PYTEST) -m needs --ignore tests/nodes
+	IDAGO_KUBERNETES=oldest $(PYTEST) -m every_release
+	IDAGO_KUBERNETES=newest $(PYTEST) -m every_release
+	@# One at a time, since video that is starved of the processor is not worth counting.
+	$(BIN)/pytest tests/nodes
 
 lint: $(VENV)/.dev ## Check style, types and the direction of imports.
 	$(BIN)/ruff check .
@@ -45,15 +63,15 @@ pins: $(VENV)/.dev ## Rewrite the pinned versions from pyproject.toml.
 benchmark: $(VENV)/.dev ## Measure the planner against the baselines.
 	$(BIN)/python -m benchmarks.planner $(ARGS)
 
+streams: $(VENV)/.dev ## Measure what viewers receive on real Nodes. Needs root.
+	$(BIN)/python -m benchmarks.streams $(ARGS)
+
 load: $(VENV)/.dev ## Measure the operator, and idago measure, with 200 services.
 	$(BIN)/python -m benchmarks.operator_load
 	$(BIN)/python -m benchmarks.measuring
 
 paper: $(VENV)/.dev ## Reproduce the paper's evaluation.
 	$(BIN)/python -m benchmarks.paper
-
-image-check: ## Build the image with buildah on a debootstrap base, and run it. Needs root.
-	hack/check_image.sh
 
 $(VENV)/.runtime: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("idago needs Python 3.11 or later; set PYTHON=" if sys.version_info < (3, 11) else 0)'

@@ -3,6 +3,7 @@
 import itertools
 import json
 import threading
+from collections import namedtuple
 from contextlib import suppress
 from datetime import UTC, datetime
 
@@ -11,6 +12,8 @@ import urllib3
 from hack.client import RefusedError, path
 from hack.processes import in_background
 from idago_operator.api.validation import read_topology
+
+Node = namedtuple("Node", "name site labels size taints")
 
 
 def now():
@@ -38,7 +41,7 @@ def set_ready(client, name, ready):
     client.patch("nodes", None, name, {"spec": {"taints": taints}})
 
 
-def add_nodes_for(client, topology, cluster=None):
+def nodes_of(topology, cluster=None):
     """A Node for each block of a pool, or one that is the whole pool."""
     spec, _ = read_topology(topology["spec"])
     for (site, name), pool in spec.pool.items():
@@ -50,7 +53,12 @@ def add_nodes_for(client, topology, cluster=None):
             for t in pool.tolerations
         ]
         for number in range(1, count + 1 if size else 0):
-            add_node(client, f"{site}-{name}-{number}", dict(spec.labels(site, name)), size, taints)
+            yield Node(f"{site}-{name}-{number}", site, dict(spec.labels(site, name)), size, taints)
+
+
+def add_nodes_for(client, topology, cluster=None):
+    for node in nodes_of(topology, cluster):
+        add_node(client, node.name, node.labels, node.size, node.taints)
 
 
 class Kubelet:

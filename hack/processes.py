@@ -51,18 +51,14 @@ class Process:
     """Runs in a group of its own, so that Ctrl-C leaves its shutdown to us."""
 
     def __init__(self, command, log, **options):
-        self.command, self.log, self._options = [str(word) for word in command], Path(log), options
+        self.command, self.log = [str(word) for word in command], Path(log)
+        self._options = {"stdin": subprocess.DEVNULL} | options
         self.start()
 
     def start(self):
         with self.log.open("ab") as log:
             self._popen = subprocess.Popen(
-                self.command,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,
-                **self._options,
+                self.command, stdout=log, stderr=log, start_new_session=True, **self._options
             )
         self.pid = self._popen.pid
 
@@ -77,3 +73,17 @@ class Process:
 
     def output(self):
         return self.log.read_text(errors="replace")
+
+
+class Tethered(Process):
+    """A command that ends when its input does, so it cannot outlive us, however we end."""
+
+    def __init__(self, command, log, **options):
+        super().__init__(command, log, stdin=subprocess.PIPE, **options)
+
+    def release(self):
+        self._popen.stdin.close()
+
+    def stop(self):
+        self.release()
+        return self._popen.wait(120)

@@ -1,4 +1,4 @@
-"""`make demo`, `make demo-clusters` and `make sandbox`."""
+"""The Makefile's demos and sandboxes."""
 
 import signal
 import subprocess
@@ -12,6 +12,10 @@ import yaml
 from hack import programs
 from hack.kubelet import add_nodes_for
 from hack.paths import EXAMPLES, ROOT
+
+POD_COLUMNS = "POD:.metadata.name,STATUS:.status.phase,NODE:.spec.nodeName"
+WATCHED = 15
+"""The seconds for which the video demo counts frames and bytes."""
 
 
 @contextmanager
@@ -36,12 +40,11 @@ def run_example(plane):
     show(plane, "kubectl wait --for=condition=Ready servicedag/vr --timeout=2m")
     show(plane, "kubectl get clustertopologies")
     show(plane, "kubectl get servicedags")
-    columns = "POD:.metadata.name,STATUS:.status.phase,NODE:.spec.nodeName"
-    show(plane, f"kubectl get pods -o custom-columns={columns}")
+    show(plane, f"kubectl get pods -o custom-columns={POD_COLUMNS}")
 
 
-def wait_for_the_user(plane, operator):
-    print(f"\nThe cluster runs until Ctrl-C. The operator logs to {operator.log}.")
+def wait_for_the_user(plane):
+    print(f"\nThe cluster runs until Ctrl-C. Its logs are in {plane.folder}.")
     print(f"In another shell:\n\nexport KUBECONFIG={plane.kubeconfig}")
     print(f'export PATH="{plane.programs}:{Path(sys.executable).parent}:$PATH"', flush=True)
     signal.pause()
@@ -50,10 +53,10 @@ def wait_for_the_user(plane, operator):
 def on_one_cluster(folder, stay):
     parts = "etcd, the API server, the controller manager, the scheduler and the operator"
     print(f"\nStarting {parts}.", flush=True)
-    with sandbox(folder) as (plane, operator):
+    with sandbox(folder) as (plane, _):
         run_example(plane)
         if stay:
-            wait_for_the_user(plane, operator)
+            wait_for_the_user(plane)
 
 
 def across_clusters(folder):
@@ -81,28 +84,74 @@ def show_members(hub, members):
         show(member, "kubectl get pods,endpointslices", f"  # in {name}")
 
 
-def main(task):
-    try:
-        for module in ["controlplane", "karmada"] if task == "clusters" else ["controlplane"]:
-            programs.build(module)
-    except programs.UnavailableError as error:
-        print(f"\nThe rest runs the operator on a cluster, and cannot here: {error}.")
-        return int(task != "demo")
-    # Only the control plane needs this, so the plan was not kept waiting for it.
-    install = sys.executable, "-m", "pip", "install", "-q", "--disable-pip-version-check"
-    subprocess.run([*install, "-c", ROOT / "requirements-dev.txt", "cryptography"], check=True)
-    for number in signal.SIGTERM, signal.SIGHUP:
+def on_real_nodes(folder, file):
+    from hack.nodes.cluster import Cluster
+
+    bodies = yaml.safe_load_all(Path(file).read_bytes())
+    topology = next((body for body in bodies if body and body["kind"] == "ClusterTopology"), None)
+    if topology is None:
+        raise programs.UnavailableError(f"{file} has no ClusterTopology")
+    print("Starting the Nodes, and installing the chart.", flush=True)
+    with Cluster(folder, topology) as cluster:
+        show(cluster, "kubectl get nodes")
+        wait_for_the_user(cluster)
+
+
+def play_video(folder):
+    from hack.nodes import video
+    from hack.nodes.cluster import Cluster
+
+    topology, _ = video.example()
+    print("\nStarting a Node for each site, and installing the chart.", flush=True)
+    with Cluster(folder, topology) as cluster:
+        show(cluster, "kubectl apply -f examples/live-video/")
+        show(cluster, "kubectl wait --for=condition=Ready servicedag/live --timeout=2m")
+        show(cluster, f"kubectl get pods --all-namespaces -o custom-columns={POD_COLUMNS}")
+        print(f"\nWatching for {WATCHED} s.", flush=True)
+        before = {viewer: video.frames(cluster, viewer) for viewer in video.VIEWERS}
+        counted = cluster.network.rates(WATCHED)
+        print(f"\n{'VIEWER':<16}FRAMES")
+        for viewer, earlier in before.items():
+            print(f"{viewer:<16}{video.frames(cluster, viewer) - earlier:>6}")
+        print(f"\n{'LINK':<16}{'PLANNED':>12}{'COUNTED':>12}")
+        for link, planned in video.planned_rates(cluster, topology).items():
+            rates = "".join(f"{rate * 1000:>8.0f}kbps" for rate in (planned, counted[link]))
+            print(f"{' > '.join(link):<16}{rates}")
+
+
+TASKS = {
+    "demo": lambda folder: on_one_cluster(folder, stay=False),
+    "stay": lambda folder: on_one_cluster(folder, stay=True),
+    "nodes": on_real_nodes,
+    "video": play_video,
+    "clusters": across_clusters,
+}
+
+
+def install_libraries():
+    """Only a cluster needs these, so a platform that lacks them still gets its plan."""
+    libraries = "cryptography", "py-rattler"
+    pip = sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"
+    pinned = "--only-binary=:all:", "--constraint", ROOT / "requirements-dev.txt"
+    if subprocess.run([*pip, *pinned, *libraries]).returncode:
+        raise programs.UnavailableError(f"pip could not install {' and '.join(libraries)}")
+
+
+def main(task, *arguments):
+    for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
         signal.signal(number, signal.default_int_handler)
-    with tempfile.TemporaryDirectory(prefix="idago-") as folder:
-        if task == "clusters":
-            across_clusters(Path(folder))
-        else:
-            on_one_cluster(Path(folder), stay=task == "stay")
+    try:
+        install_libraries()
+        with tempfile.TemporaryDirectory(prefix="idago-") as folder:
+            TASKS[task](Path(folder), *arguments)
+    except programs.UnavailableError as error:
+        print(f"\nThe rest runs the operator on a cluster, and cannot here: {error}")
+        return int(task != "demo")
     return 0
 
 
 if __name__ == "__main__":
     try:
-        sys.exit(main(sys.argv[1]))
+        sys.exit(main(*sys.argv[1:]))
     except KeyboardInterrupt:
         print("\nStopped, and cleaned up.")

@@ -1,3 +1,5 @@
+import pytest
+
 from hack.processes import until
 from tests.support.builders import AT_ONCE, chain, pool, template, topology
 from tests.support.metrics_api import MetricsApi
@@ -7,6 +9,7 @@ def replicas(world):
     return world.list("deployments")[0]["spec"]["replicas"]
 
 
+@pytest.mark.every_release
 def test_the_real_hpa_scales_within_the_burst_and_is_never_undone(world):
     world.set_up(topology({"a": pool(cpu=16, burstReserve=0.5)}))
     work = {"burstiness": 3, "autoscaling": AT_ONCE}

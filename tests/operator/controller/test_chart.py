@@ -2,6 +2,7 @@ import json
 import shutil
 import signal
 
+import pytest
 import yaml
 
 from hack.control_plane import ACCOUNT, HOME, INSTALL, ControlPlane
@@ -80,6 +81,7 @@ def test_with_a_hubs_kubeconfig_it_asks_for_no_rights_where_it_runs(plane):
     assert "--lease-namespace=idago-system" in container["args"]
 
 
+@pytest.mark.every_release
 def test_its_pods_pass_the_restricted_level(plane):
     labels = plane.client.get("namespaces", None, HOME)["metadata"]["labels"]
     assert labels["pod-security.kubernetes.io/enforce"] == "restricted"
@@ -89,6 +91,7 @@ def test_its_pods_pass_the_restricted_level(plane):
     assert pod["spec"]["containers"][0]["securityContext"]["readOnlyRootFilesystem"]
 
 
+@pytest.mark.every_release
 def test_roles_grant_no_more_than_is_needed(plane):
     def may(user, *request):
         return plane.run("kubectl", "auth", "can-i", *request, f"--as={user}").stdout == "yes\n"

@@ -32,6 +32,7 @@ def two_nodes(world, cheap):
 
 
 @pytest.mark.parametrize("cheap", [pool(1, None), vms(1, 2)], ids=["plain", "guided"])
+@pytest.mark.every_release
 def test_an_evicted_singleton_is_gone_before_the_next_starts(world, cheap):
     two_nodes(world, cheap)
     world.apply(chain(work={"singleton": True}))

@@ -34,6 +34,7 @@ def runs(world, nodes):
 
 
 @pytest.mark.parametrize("kind", ["Deployment", "StatefulSet"])
+@pytest.mark.every_release
 def test_a_workload_is_steered_and_given_back(world, kind):
     plural = f"{kind.lower()}s"
     world.priced(2, 1)

@@ -4,12 +4,12 @@ import os
 import signal
 import time
 
-import yaml
+import pytest
 
 from hack.kubelet import set_ready
-from hack.paths import ROOT
 from hack.processes import until
 from tests.support.builders import guarded, pool, resource, template, three_and_an_end
+from tests.support.examples import example
 from tests.support.world import FLAGS, label
 
 
@@ -28,8 +28,9 @@ def served_from(world, site):
     )
 
 
+@pytest.mark.every_release
 def test_each_site_of_the_example_is_lost_in_turn_with_no_solve(world):
-    network, service = yaml.safe_load_all((ROOT / "examples/final/final.yaml").read_text())
+    network, service = example("final")
     network["spec"]["replanning"] = {"failBackAfter": "1s"}
     protected(world, network, service)
     world.at_rest()
@@ -137,6 +138,7 @@ def test_it_fails_over_while_the_node_of_a_pinned_pod_is_cordoned(world):
     served_from(world, "b")
 
 
+@pytest.mark.every_release
 def test_a_drain_takes_one_at_a_time_and_is_not_held_up_for_ever(world):
     protected(world, three_and_an_end(provisioningTimeout="8s"))
     first, second = world.pods()

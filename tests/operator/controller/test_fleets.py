@@ -2,38 +2,31 @@
 
 import json
 
-import yaml
+import pytest
 
 from hack.kubelet import set_ready
-from hack.paths import ROOT
 from hack.processes import until
 from tests.support.builders import QUICK, chain, fleet, pool, shops, template
-from tests.support.local_pods import LocalPods
+from tests.support.examples import example
 from tests.support.world import label
 
 
-def example(name):
-    return yaml.safe_load_all((ROOT / f"examples/{name}/{name}.yaml").read_text())
-
-
-def test_a_shop_that_gains_the_label_is_picked_up_with_no_restart(world, tmp_path):
+@pytest.mark.every_release
+def test_a_shop_that_gains_the_label_is_picked_up_with_no_restart(world):
     network, service = example("shops")
     world.set_up(network)
     world.apply(service)
     world.ready("footfall")
     before = world.pod_uids()
-    with LocalPods(world, tmp_path) as pods:
 
-        def readers_of(shop):
-            pods.sync()
-            return sum(shop in output for output in pods.outputs())
+    def files_naming(shop):
+        return sum(shop in str(each["data"]) for each in world.list("configmaps", "footfall"))
 
-        until(lambda: readers_of("harbour") == readers_of("campus") == 2)
-        assert readers_of("riverside") == 0
-        network["spec"]["sites"][-1]["labels"] = {"role": "shop"}
-        world.apply(network)
-        until(lambda: readers_of("riverside") == 2)
-        assert len(pods.outputs()) == 3
+    assert (files_naming("harbour"), files_naming("riverside")) == (1, 0)
+    network["spec"]["sites"][-1]["labels"] = {"role": "shop"}
+    world.apply(network)
+    until(lambda: files_naming("riverside") == 1)
+    world.at_rest()
     assert world.pod_uids() == before
     assert "7/7" in world.plane.kubectl("get", "servicedags", "-n", world.namespace)
 

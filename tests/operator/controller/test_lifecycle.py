@@ -33,6 +33,7 @@ def bound_pods(world):
     return Counter((function, *node.rsplit("-", 2)[:2]) for function, node in nodes)
 
 
+@pytest.mark.every_release
 def test_the_example_is_placed_moved_and_removed(world):
     # With so long a resync, only the watches can set off what follows.
     world.start_operator("--no-leader-elect", "--resync=900")
@@ -79,6 +80,7 @@ def test_manifests_are_what_the_operator_applies(world):
         assert world.client.apply(body, dryRun="All")["spec"] == live[key]["spec"]
 
 
+@pytest.mark.every_release
 def test_a_pass_with_nothing_to_change_writes_nothing(world):
     world.priced(1, 2)
     spelt_otherwise = template("0.5", hostNetwork=False, volumes=[], securityContext={})
@@ -106,6 +108,7 @@ DRIFTS = {
 }
 
 
+@pytest.mark.every_release
 def test_drift_is_undone(world):
     world.priced(1, 2)
     world.apply(chain())

@@ -1,5 +1,7 @@
 """Make before break."""
 
+import pytest
+
 from hack.processes import until
 from tests.support.builders import NEVER_BOUND, QUICK, broadcast, chain, fan_out, resource, template
 from tests.support.world import label
@@ -17,6 +19,7 @@ def begin_a_move_that_hangs(world):
     world.reprice(1, 0.5)
 
 
+@pytest.mark.every_release
 def test_the_old_stay_and_count_until_the_new_are_ready(world):
     begin_a_move_that_hangs(world)
     until(lambda: "the old instances stay" in world.condition("app", "Ready", "False"))
@@ -76,6 +79,7 @@ def test_a_rollout_surges_where_there_is_room(world):
     assert roll(world, 3) == 3
 
 
+@pytest.mark.every_release
 def test_a_surge_waits_for_the_room_that_an_ending_pod_holds(world):
     world.priced(1)
     world.apply(chain(cpu=3))
@@ -115,6 +119,7 @@ def test_a_rollout_ends_when_the_nodes_have_less_room_than_the_pool_declares(wor
     assert roll(world, 2) == 1
 
 
+@pytest.mark.every_release
 def test_a_singleton_never_runs_twice(world):
     world.priced(1, 2)
     alive, most = set(), []

@@ -42,6 +42,7 @@ def all_ready(world, services):
     )
 
 
+@pytest.mark.every_release
 def test_the_example_sits_on_the_nodes_that_it_pays_for(world):
     network, service = (
         yaml.safe_load((EXAMPLES / f).read_text()) for f in ("topology.yaml", "vr.yaml")

@@ -13,11 +13,13 @@ def try_out(plane, body):
 
 
 @pytest.mark.parametrize("name", dict(ACCEPTED))
+@pytest.mark.every_release
 def test_accepted(plane, name):
     assert "status" not in try_out(plane, dict(ACCEPTED)[name])
 
 
 @pytest.mark.parametrize("name", dict(REFUSED))
+@pytest.mark.every_release
 def test_refused(plane, name):
     with pytest.raises(RefusedError, match="spec"):
         try_out(plane, dict(REFUSED)[name])
@@ -32,6 +34,7 @@ def test_the_operator_refuses_the_rest(world):
         assert message.startswith("spec."), name
 
 
+@pytest.mark.every_release
 def test_defaults(plane):
     spec = try_out(plane, topology({"a": pool(), "b": None}))["spec"]
     assert spec["replanning"]["savingThreshold"] == 0.05

@@ -29,6 +29,7 @@ def leads(world, address, function, site):
     )
 
 
+@pytest.mark.every_release
 def test_an_input_is_repointed_once_its_new_upstream_is_ready_and_nothing_restarts(world):
     world.priced(1, 2)
     functions = [
@@ -72,6 +73,7 @@ def test_an_outside_source_is_reached_at_its_address(world):
     assert variables(world, "work")["IDAGO_INPUT_SOURCE"] == "cam.example:8554"
 
 
+@pytest.mark.every_release
 def test_a_relayed_source_is_reached_by_name_or_ip(world):
     world.set_up(broadcast())
     for address in "cam.example:554", "192.0.2.77:554", "[2001:db8::7]:554", "cam.example:554":
