@@ -67,7 +67,7 @@ def test_a_closed_standard_input_is_named():
 
 
 def test_version_help_and_completion():
-    assert idago("--version").out == "idago 0.3.0\n"
+    assert idago("--version").out == "idago 0.4.0\n"
     for command in "plan", "explain", "compare", "init", "validate", "schema", "operator":
         assert "Example" in idago(command, "--help").out
     asked = {"_IDAGO_COMPLETE": "complete_bash", "COMP_WORDS": "idago ex", "COMP_CWORD": "1"}
