@@ -157,7 +157,7 @@ class ControlPlane:
     @contextmanager
     def without(self, program="kube-apiserver"):
         """It is killed, and afterwards started again."""
-        self._processes[program].stop()
+        self._processes[program].stop(with_children=True)
         try:
             yield
         finally:

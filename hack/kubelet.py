@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import threading
 from collections import namedtuple
 from contextlib import suppress
@@ -41,7 +42,7 @@ def set_ready(client, name, ready):
     client.patch("nodes", None, name, {"spec": {"taints": taints}})
 
 
-def nodes_of(topology, cluster=None):
+def nodes_of(topology, cluster=None, most_blocks=math.inf):
     """A Node for each block of a pool, or one that is the whole pool."""
     spec, _ = read_topology(topology["spec"])
     for (site, name), pool in spec.pool.items():
@@ -52,7 +53,7 @@ def nodes_of(topology, cluster=None):
             {"key": t.key, "value": t.value or "", "effect": t.effect or "NoSchedule"}
             for t in pool.tolerations
         ]
-        for number in range(1, count + 1 if size else 0):
+        for number in range(1, min(count, most_blocks) + 1 if size else 0):
             yield Node(f"{site}-{name}-{number}", site, dict(spec.labels(site, name)), size, taints)
 
 

@@ -66,9 +66,9 @@ class Process:
     def running(self):
         return self._popen.poll() is None
 
-    def stop(self, how=signal.SIGKILL):
+    def stop(self, how=signal.SIGKILL, with_children=False):
         if self.running:
-            os.kill(self.pid, how)
+            (os.killpg if with_children else os.kill)(self.pid, how)
         return self._popen.wait(60)
 
     def output(self):

@@ -72,8 +72,9 @@ def _download(packages, folder):
 
     async def install():
         machine = rattler.VirtualPackage.detect()
-        records = await rattler.solve(["conda-forge"], packages, virtual_packages=machine)
-        await rattler.install(records, folder, show_progress=False)
+        index = rattler.Gateway(cache_dir=CACHE / "conda-index")
+        records = await rattler.solve(["conda-forge"], packages, index, virtual_packages=machine)
+        await rattler.install(records, folder, CACHE / "conda-packages", show_progress=False)
 
     print(f"Downloading {', '.join(packages)} from conda-forge, once.", file=sys.stderr)
     try:

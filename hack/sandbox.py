@@ -11,7 +11,7 @@ import yaml
 
 from hack import programs
 from hack.kubelet import add_nodes_for
-from hack.paths import EXAMPLES, ROOT
+from hack.paths import EXAMPLES, IDAGO, ROOT
 
 POD_COLUMNS = "POD:.metadata.name,STATUS:.status.phase,NODE:.spec.nodeName"
 WATCHED = 15
@@ -87,8 +87,10 @@ def show_members(hub, members):
 def on_real_nodes(folder, file):
     from hack.nodes.cluster import Cluster
 
-    bodies = yaml.safe_load_all(Path(file).read_bytes())
-    topology = next((body for body in bodies if body and body["kind"] == "ClusterTopology"), None)
+    if subprocess.run([IDAGO, "validate", file]).returncode:
+        raise programs.UnavailableError(f"{file} is not valid")
+    bodies = filter(None, yaml.safe_load_all(Path(file).read_bytes()))
+    topology = next((body for body in bodies if body["kind"] == "ClusterTopology"), None)
     if topology is None:
         raise programs.UnavailableError(f"{file} has no ClusterTopology")
     print("Starting the Nodes, and installing the chart.", flush=True)

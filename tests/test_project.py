@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from hack.nodes.cluster import PACKAGES
 from hack.paths import ROOT
 from idago_operator.controller.gauges import PLAN_GAUGES
 from tests.support import examples
@@ -50,8 +51,20 @@ def test_the_librarys_examples():
 
 def test_links_in_the_docs_lead_somewhere():
     for page in *ROOT.glob("*.md"), *ROOT.glob("docs/*.md"):
-        for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name}: {file}"
+            assert not anchor or anchor in anchors(target), f"{page.name}: {file}#{anchor}"
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text().lower(), re.M)
+    return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("file", [".ci/run", "docs/real-nodes.md"])
+def test_the_packages_for_real_nodes_are_all_listed(file):
+    assert PACKAGES.keys() - set((ROOT / file).read_text().split()) == set()
 
 
 def test_every_gauge_is_documented():

@@ -1,10 +1,11 @@
 """A cluster with real Nodes, on which the chart runs the operator's own image."""
 
 import os
-import shutil
 import socket
 import sys
 from contextlib import ExitStack, suppress
+from pathlib import Path
+from shutil import which
 
 import networkx as nx
 import yaml
@@ -15,7 +16,7 @@ from hack.control_plane import HOME, ControlPlane
 from hack.kubelet import Node, nodes_of
 from hack.loopback import pump
 from hack.nodes import images
-from hack.nodes.network import CONTROL, MOST_NODES, Network
+from hack.nodes.network import CONTROL, Network
 from hack.nodes.node import start_node
 from hack.paths import CHART
 from hack.processes import in_background, until
@@ -23,7 +24,7 @@ from idago_operator.api.validation import read_topology
 
 PACKAGES = {
     "buildah": "buildah",
-    "busybox-static": "busybox",
+    "busybox-static": "/usr/share/doc/busybox-static",
     "containerd": "containerd",
     "containernetworking-plugins": "/usr/lib/cni/ptp",
     "iproute2": "ip",
@@ -33,7 +34,9 @@ PACKAGES = {
     "procps": "sysctl",
     "runc": "runc",
 }
-"""Debian's that it needs, each with one of its programs."""
+"""The Debian packages that it needs, each with a program or a path that shows it to be there."""
+MOST_BLOCKS, MOST_NODES = 4, 60
+"""Every Node runs three programs, so a pool gets Nodes for only its first blocks."""
 
 _SYSTEM = Node("system", None, {"role": "system"}, {"cpu": 2}, [])
 """The operator's Node is at no site, so the sites' pools are as large as the topology says."""
@@ -51,8 +54,19 @@ _COREFILE = """.:53 {{
 def check_machine():
     if sys.platform != "linux" or os.geteuid() != 0:
         raise programs.UnavailableError("real Nodes need Linux, and root")
-    if missing := [package for package, program in PACKAGES.items() if not shutil.which(program)]:
+    missing = [
+        name for name, sign in PACKAGES.items() if not (which(sign) or Path("/", sign).exists())
+    ]
+    if missing:
         raise programs.UnavailableError(f"real Nodes need Debian's {' '.join(missing)}")
+
+
+def nodes_for(topology):
+    nodes = list(nodes_of(topology, most_blocks=MOST_BLOCKS))
+    if not 0 < len(nodes) <= MOST_NODES:
+        pools = "the pools that state a size and are in no member cluster"
+        raise programs.UnavailableError(f"{pools} make {len(nodes)} Nodes, not 1 to {MOST_NODES}")
+    return nodes
 
 
 class Cluster(ControlPlane):
@@ -74,10 +88,8 @@ class Cluster(ControlPlane):
     def __init__(self, folder, topology):
         check_machine()
         super().__init__(folder)
-        self._images, self._stack = images.unpacked(), ExitStack()
-        self._nodes, self._kubelets = [_SYSTEM, *nodes_of(topology)], {}
-        if len(self._nodes) > MOST_NODES:
-            raise programs.UnavailableError(f"there are addresses for {MOST_NODES} Nodes at most")
+        self._nodes, self._kubelets = [_SYSTEM, *nodes_for(topology)], {}
+        self._stack = ExitStack()
         spec, _ = read_topology(topology["spec"])
         self._graph = nx.empty_graph(spec.site)
         self._graph.add_edges_from((e.source, e.target, {"latency": e.latency}) for e in spec.links)
@@ -89,6 +101,7 @@ class Cluster(ControlPlane):
         super().__exit__()
 
     def _start(self):
+        self._images = self._stack.enter_context(images.borrowed())
         self.network = Network(self._graph, self.folder / "network.log", self._stack)
         control = self.network.control
         self._prefix = *control.prefix, f"--pid={control.path.with_name('pid_for_children')}"

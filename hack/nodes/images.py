@@ -4,10 +4,12 @@ They are unpacked once, into a containerd folder in the cache that every Node bo
 the layers, so a change to the operator rebuilds only the last one.
 """
 
+import fcntl
 import json
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -21,6 +23,7 @@ VERSION = yaml.safe_load((CHART / "Chart.yaml").read_text())["appVersion"]
 IDAGO = f"localhost/idago:{VERSION}"
 
 _FOLDER = programs.CACHE / "images"
+_IN_USE = _FOLDER / "in-use.lock"
 _STAND_INS = "--file", Path(__file__).with_name("stand-ins.Dockerfile"), _FOLDER / "stand-ins"
 _BUILDS = {
     PAUSE: ("--target=pause", *_STAND_INS),
@@ -42,6 +45,15 @@ find "$0"/*.content/blobs -type f -size +1M -printf 'sha256:%f\n' | xargs -r ctr
 ctr leases create --id collect && ctr leases delete --sync collect
 kill $! && wait
 """
+
+
+@contextmanager
+def borrowed():
+    """containerd's folder, which nobody may change meanwhile."""
+    store = unpacked()
+    with _IN_USE.open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_SH)
+        yield store
 
 
 @cache
@@ -81,10 +93,16 @@ def _build(name, *arguments):
 
 
 def _unpack(name, store):
-    (archive := _FOLDER / "image.tar").unlink(missing_ok=True)
-    _buildah("push", name, f"docker-archive:{archive}:{name}")
-    _isolated("unshare", "--net", "sh", "-ec", _IMPORT, store, archive, hidden="/run")
-    archive.unlink()
+    with _IN_USE.open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            problem = f"{name} has changed, and other Nodes still run the old one; stop those first"
+            raise programs.UnavailableError(problem) from None
+        (archive := _FOLDER / "image.tar").unlink(missing_ok=True)
+        _buildah("push", name, f"docker-archive:{archive}:{name}")
+        _isolated("unshare", "--net", "sh", "-ec", _IMPORT, store, archive, hidden="/run")
+        archive.unlink()
 
 
 def _buildah(*arguments):
@@ -102,7 +120,3 @@ def _isolated(*command, hidden=""):
     if done.returncode:
         raise programs.UnavailableError(f"an image did not build: {done.stderr[-2000:]}")
     return done.stdout
-
-
-if __name__ == "__main__":
-    unpacked()

@@ -21,7 +21,6 @@ from hack.processes import Tethered, until
 
 CONTROL = "10.200.0.1"
 PODS = "10.244.0.0/16"
-MOST_NODES = 253
 _DROP_ALL = """
 table inet cut {
   chain inward { type filter hook prerouting priority -400; iifname { uplink, control } drop; }

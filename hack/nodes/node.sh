@@ -28,7 +28,7 @@ join_cgroup() {
   for setting in cpuset.cpus cpuset.mems; do
     if [[ -e $1/../$setting && -e $1/tasks ]]; then cat "$1/../$setting" >"$1/$setting"; fi
   done
-  echo "$BASHPID" >"$1/cgroup.procs"
+  echo $$ >"$1/cgroup.procs"
 }
 
 remove_cgroup() {
@@ -42,7 +42,7 @@ remove_cgroup() {
 # Shows the Node a file with this content in place of the machine's.
 pretend() {
   local copy
-  copy=$(mktemp -p /run)
+  copy=$(mktemp)
   echo "$2" >"$copy"
   mount --bind "$copy" "$1"
 }
@@ -100,6 +100,7 @@ run_inside() {
   hostname "$NAME"
   for folder in /run /var/lib /var/log; do mount --types tmpfs tmpfs $folder; done
   mount --mkdir --types tmpfs tmpfs /var/lib/containerd
+  export TMPDIR=/run
   protect_the_machine
   take_the_pools_size
   borrow_images
@@ -113,14 +114,17 @@ run_inside() {
   wait -n || tail --lines=3 containerd.log kubelet.log kube-proxy.log
 }
 
-# Only the first process of the new PID namespace has the id 1.
-if [[ $$ == 1 ]]; then
-  run_inside "$@"
-else
-  mapfile -t cgroups < <(parent_cgroups | sed "s|/*\$|/idago-node-$$|")
-  trap 'for cgroup in "${cgroups[@]}"; do remove_cgroup "$cgroup"; done' EXIT
-  (
-    for cgroup in "${cgroups[@]}"; do join_cgroup "$cgroup"; done
-    exec unshare --mount --pid --kill-child --mount-proc --uts --ipc --cgroup bash "$0" "$@"
-  )
-fi
+# The script runs itself twice more, each time one step further inside.
+case ${STEP:-outside} in
+  outside)
+    CGROUPS=$(parent_cgroups | sed "s|/*\$|/idago-node-$$|")
+    trap 'for cgroup in $CGROUPS; do remove_cgroup "$cgroup"; done' EXIT
+    export CGROUPS
+    STEP=cgroups unshare --mount --pid --kill-child --mount-proc --uts --ipc bash "$0" "$@"
+    ;;
+  cgroups)
+    for cgroup in $CGROUPS; do join_cgroup "$cgroup"; done
+    STEP=inside exec unshare --cgroup bash "$0" "$@"
+    ;;
+  inside) run_inside "$@" ;;
+esac

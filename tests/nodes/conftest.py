@@ -8,7 +8,7 @@ from hack.nodes.cluster import Cluster
 
 
 def pytest_itemcollected(item):
-    """Cluster says for itself which programs are missing."""
+    """Keep this folder's tests out of `make test`. Cluster itself names the missing programs."""
     if Path(__file__).parent in item.path.parents:
         item.add_marker(pytest.mark.needs)
 
@@ -20,14 +20,14 @@ def start(tmp_path):
 
         def start(topology, *services):
             cluster = stack.enter_context(Cluster(tmp_path, topology))
-            stack.callback(describe, cluster)
+            stack.callback(describe_and_check_operator, cluster)
             cluster.apply(topology, *services)
             return cluster
 
         yield start
 
 
-def describe(cluster):
+def describe_and_check_operator(cluster):
     print(cluster.kubectl("get", "nodes,servicedags,pods,events", "--output=wide"))
     log = cluster.kubectl(
         "logs", "--namespace", HOME, "--selector=app.kubernetes.io/name=idago", "--tail=-1"

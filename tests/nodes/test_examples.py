@@ -2,11 +2,10 @@
 
 import pytest
 
-from hack.kubelet import nodes_of
+from hack.nodes.cluster import nodes_for
 from hack.nodes.images import PAUSE
 from hack.processes import until
 from idago_operator.api.units import parse_quantity
-from tests.support.command import plan
 from tests.support.examples import NAMES, containers, example
 from tests.support.world import label
 
@@ -43,24 +42,15 @@ def test_with_stand_ins_for_its_images_it_fits_and_its_probes_pass(start, name):
     for container in containers(service):
         port = container.get("ports", [{"containerPort": 8080}])[0]["containerPort"]
         container |= {"image": PAUSE, "command": ["httpd", "-f", "-p", str(port)], "args": []}
+    # There is no Karmada here, so sites in member clusters become sites of the one cluster.
     for site in topology["spec"]["sites"]:
         site.pop("cluster", None)
     topology["spec"].pop("crossCluster", None)
-    keep_only_the_blocks_it_buys(topology, service)
     cluster = start(topology, service)
     cluster.wait_for(service["metadata"]["name"])
-    for node in nodes_of(topology):
+    for node in nodes_for(topology):
         room = cluster.client.get("nodes", None, node.name)["status"]["allocatable"]
         assert {name: parse_quantity(room[name]) for name in node.size} == node.size
     pods = cluster.pods()
     assert pods
     assert all(pod["status"]["containerStatuses"][0]["ready"] for pod in pods)
-
-
-def keep_only_the_blocks_it_buys(topology, service):
-    """There is a Node for each block that a pool may have."""
-    used = plan(topology, service)["pools"]
-    blocks = {(pool["site"], pool["pool"]): pool.get("blocks") for pool in used}
-    for site in topology["spec"]["sites"]:
-        for pool in (pool for pool in site.get("pools", []) if "block" in pool):
-            pool["block"]["max"] = blocks.get((site["name"], pool["name"])) or 0

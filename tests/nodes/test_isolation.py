@@ -26,6 +26,7 @@ def machine():
     commands = "sysctl --all", "ip -brief address", "ip route", "nft list tables", "findmnt -r"
     lines = (line for each in commands for line in output(each) if not COUNTERS.search(line))
     files = (path for folder in OF_KUBERNETES for path in Path(folder).iterdir())
+    files = *files, *Path("/tmp").glob("runc-*")
     cgroups = output("find /sys/fs/cgroup -type d ( -name idago-* -o -name kubepods )")
     return {*lines, *files, *cgroups, *namespaces()}
 

@@ -22,10 +22,10 @@ def test_a_shop_that_gains_the_label_is_picked_up_with_no_restart(world):
     def files_naming(shop):
         return sum(shop in str(each["data"]) for each in world.list("configmaps", "footfall"))
 
-    assert (files_naming("harbour"), files_naming("riverside")) == (1, 0)
+    assert (files_naming("harbour"), files_naming("riverside")) == (2, 0)
     network["spec"]["sites"][-1]["labels"] = {"role": "shop"}
     world.apply(network)
-    until(lambda: files_naming("riverside") == 1)
+    until(lambda: files_naming("riverside") == 2)
     world.at_rest()
     assert world.pod_uids() == before
     assert "7/7" in world.plane.kubectl("get", "servicedags", "-n", world.namespace)
