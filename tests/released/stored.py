@@ -27,12 +27,16 @@ def objects_in(world):
         "poddisruptionbudgets": ("selector", "maxUnavailable", "minAvailable"),
         "configmaps": ("data",),
     }
-    return {
+    objects = {
         f"{kind}/{body['metadata']['name']}": {f: body.get("spec", body).get(f) for f in fields}
         for kind, fields in parts.items()
         for body in world.list(kind, namespace=NAMESPACE)
         if _is_recorded(body["metadata"])
     }
+    for template in (each["template"] for each in objects.values() if "template" in each):
+        # Before 1.34, Kubernetes gave every template this field, as null.
+        template["metadata"].pop("creationTimestamp", None)
+    return objects
 
 
 def _is_recorded(metadata):
