@@ -138,17 +138,14 @@ class Cluster(ControlPlane):
             until(lambda node=node: self._is_node_ready(node.name), f"the Node {node.name}")
             # No device plugin runs, so a GPU is only a number.
             devices = {name: int(count) for name, count in node.size.items() if "/" in name}
-            self.client.patch(
-                "nodes", None, f"{node.name}/status", {"status": {"capacity": devices}}
-            )
+            change = {"status": {"capacity": devices}}
+            self.client.patch("nodes", None, f"{node.name}/status", change)
         self.kubectl("rollout", "status", "deployment/idago", "-n", HOME, "--timeout=3m")
 
     def _is_node_ready(self, name):
         assert self._kubelets[name].running, self._kubelets[name].output()
-        conditions = (
-            (self.client.get("nodes", None, name) or {}).get("status", {}).get("conditions")
-        )
-        return any((c["type"], c["status"]) == ("Ready", "True") for c in conditions or ())
+        status = (self.client.get("nodes", None, name) or {}).get("status", {})
+        return ("Ready", "True") in {(c["type"], c["status"]) for c in status.get("conditions", ())}
 
     def apply(self, *bodies):
         """As a user does, in the default namespace."""
