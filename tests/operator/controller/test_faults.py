@@ -42,7 +42,7 @@ def test_sigkill_at_random_points_of_a_move(world):
             gaps.extend({"first", "work"} - set(ready.values()))
 
     world.kubelet.observers.append(watch)
-    chance, site = random.Random(6), "a"
+    chance, site, moves = random.Random(6), "a", 0
     with Proxy(world.plane) as proxy:
         operator = world.start_operator(*FLAGS, url=proxy.url)
         for _ in range(20):
@@ -60,8 +60,9 @@ def test_sigkill_at_random_points_of_a_move(world):
                 operator.start()
 
             def move_until_killed():
-                nonlocal site
+                nonlocal site, moves
                 if has_converged(world, site):
+                    moves += 1
                     site = "b" if site == "a" else "a"
                     world.reprice(*((1, 2) if site == "a" else (2, 1)))
                 return not operator.running
@@ -72,7 +73,8 @@ def test_sigkill_at_random_points_of_a_move(world):
         until(lambda: has_converged(world, site), "the move to end")
         world.ready()
     assert gaps == []
-    assert len(world.events("Moved")) >= 3
+    # Events cannot count the moves: a kill just after a status is written loses its Event.
+    assert moves >= 3
 
 
 def test_an_api_server_restart_with_a_deletion_in_the_gap(world):
