@@ -84,6 +84,9 @@ class ControlPlane:
             "etcd",
             f"--data-dir={self.folder}/etcd",
             "--unsafe-no-fsync",
+            # This etcd cannot be asked how far it has got. Unless it says so by itself, the API
+            # server's cache of a quiet kind looks stale, and a new watch of that kind fails.
+            "--experimental-watch-progress-notify-interval=1s",
             f"--listen-client-urls={etcd}",
             f"--advertise-client-urls={etcd}",
             f"--listen-peer-urls={peer}",

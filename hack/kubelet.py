@@ -83,7 +83,7 @@ class Kubelet:
     def _run(self):
         while not self._stopped.wait(0.2):
             with suppress(urllib3.exceptions.HTTPError, RefusedError, ValueError):
-                for line in self._client.open("GET", path("pods"), watch="true"):
+                for line in self._client.open("GET", path("pods"), watch="true", resourceVersion=0):
                     event = json.loads(line)
                     if event.get("type") not in ("ADDED", "MODIFIED", "DELETED"):
                         break

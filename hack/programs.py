@@ -105,7 +105,7 @@ def _source(module):
 def _compile(module, folder):
     if shutil.which("go") is None:
         raise UnavailableError(f"building {_GO_MODULES[module]} needs Go 1.26 or later on PATH")
-    print(f"Building {_GO_MODULES[module]}, once: about 10 minutes on two cores.", file=sys.stderr)
+    print(f"Building {_GO_MODULES[module]}, once: about 5 minutes on two cores.", file=sys.stderr)
     parts = ("component-base", "client-go/pkg") if module == "kubernetes" else ()
     stamps = " ".join(f"-X k8s.io/{part}/version.gitVersion=v{NEWEST}" for part in parts)
     # These programs run for minutes, so inlining and debug data would cost more than they save.
