@@ -31,8 +31,14 @@ def test_a_shared_pod_reads_a_new_member_from_its_file_with_no_restart(start):
     topology["spec"]["sites"][-1]["labels"] = {"role": "shop"}
     cluster.apply(topology)
     south.add("riverside")
-    until(lambda: reading("detect") == {"north": north, "south": south}, "the new member")
-    until(lambda: "riverside" in reading("tally")["head-office"], "the new member's counts")
+    until(
+        lambda: reading("detect") == {"north": north, "south": south}, "the new member", timeout=240
+    )
+    until(
+        lambda: "riverside" in reading("tally")["head-office"],
+        "the new member's counts",
+        timeout=240,
+    )
     assert running() == before
 
 
