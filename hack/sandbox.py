@@ -63,6 +63,7 @@ def across_clusters(folder):
     from hack.federation import federation
     from hack.operator import Operator
 
+    programs.build("addons")  # First, so that a lack of Go is told before four clusters start.
     print("Starting Karmada, three member clusters and the operator.", flush=True)
     file = EXAMPLES / "clusters/clusters.yaml"
     with federation(folder) as (hub, members), Operator(hub):

@@ -42,6 +42,7 @@ until ctr version; do kill -0 $!; sleep 0.1; done
 ctr images import "$1"
 # A layer that is unpacked needs its archive no more.
 find "$0"/*.content/blobs -type f -size +1M -printf 'sha256:%f\n' | xargs -r ctr content rm
+# Deleting a lease makes containerd remove the layers of the image that was replaced.
 ctr leases create --id collect && ctr leases delete --sync collect
 kill $! && wait
 """
