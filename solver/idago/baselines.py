@@ -15,7 +15,7 @@ from idago.solving.conclusion import conclude
 from idago.solving.diagnosis import Vocabulary
 from idago.solving.greedy import place_greedily
 from idago.solving.result import Result
-from idago.solving.unprotected import held_to, unprotected
+from idago.solving.unprotected import held_to, without_standbys
 
 __all__ = ["BASELINES", "Baseline", "solve_baseline"]
 
@@ -45,7 +45,7 @@ def solve_baseline(
     if method == "unaware-dag":
         services = [_unaware(service) for service in services]
     replicate = method == "aware-forest"
-    planned = services if replicate else unprotected(services)
+    planned = services if replicate else without_standbys(services)
     problem = prepare(to_packed_forest(network, planned, replicate=replicate))
     if method == "greedy":
         solution = Solution(place_greedily(problem), 0.0, "converged")

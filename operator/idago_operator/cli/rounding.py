@@ -4,11 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import idago
-from idago import Draw, Evaluation, Forest, Within
-from idago.forest.decomposition import Tree
-from idago.forest.embedding import Assignment
-from idago.problem.progress import ratio
-from idago.program.rounding import ReturnCondition
+from idago import Assignment, Draw, Evaluation, Forest, ReturnCondition, Tree, Within, ratio
 from idago_operator.api.base import Json
 from idago_operator.cli.text import money, say, table
 from idago_operator.errors import BadInputError

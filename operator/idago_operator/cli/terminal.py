@@ -10,9 +10,7 @@ from threading import Event
 
 from rich.console import Console
 
-from idago import Progress
-from idago.kernels.clock import on_compile
-from idago.problem.progress import gap
+from idago import Progress, gap, on_compile
 from idago_operator.cli.text import tell
 from idago_operator.planning.options import Options
 

@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from idago import Network
-from idago.model.placement import InstanceId
+from idago import InstanceId, Network
 from idago_operator.api import names
 from idago_operator.api.base import Json
 from idago_operator.api.ids import Key, ObjectId

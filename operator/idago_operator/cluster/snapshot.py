@@ -6,8 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
-from idago import PoolId
-from idago.checking.packing import PodSize, size_of
+from idago import PodSize, PoolId, size_of
 from idago_operator.api import names, selectors, stored
 from idago_operator.api.base import Json
 from idago_operator.api.ids import Key, ObjectId

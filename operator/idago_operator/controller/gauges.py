@@ -4,8 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from idago import BANDWIDTH, Blocks, Link, Pool, PoolId
-from idago.model.network import Amounts
+from idago import BANDWIDTH, Amounts, Blocks, Link, Pool, PoolId
 from idago_operator.api import names
 from idago_operator.api.ids import Key
 from idago_operator.api.status import ServiceStatus, TopologyStatus

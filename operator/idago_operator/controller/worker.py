@@ -11,7 +11,7 @@ from dataclasses import replace
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
-from idago.kernels.clock import on_compile
+from idago import on_compile
 from idago_operator.controller.memory import MemoryBudget
 from idago_operator.errors import is_out_of_memory
 from idago_operator.garbage import collect_seldom

@@ -1,6 +1,6 @@
 """Where each consumer finds each input."""
 
-from idago.model.placement import InstanceId
+from idago import InstanceId
 from idago_operator.api import names, pods
 from idago_operator.api.base import Json
 from idago_operator.api.ids import Key

@@ -12,9 +12,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import idago
-from idago import Network, PodId, Pool, PoolId, Previous, Rejection, Result
-from idago.model.network import Amounts
-from idago.model.placement import Placement
+from idago import Amounts, Network, Placement, PodId, Pool, PoolId, Previous, Rejection, Result
 from idago_operator.api.ids import Key, ObjectId
 from idago_operator.api.plan import ServicePlan
 from idago_operator.planning import footprint

@@ -5,10 +5,21 @@ from collections.abc import Collection, Hashable, Iterable, Iterator
 from itertools import pairwise
 
 import idago
-from idago import BANDWIDTH, Blocks, Network, PodId, PoolId
-from idago.checking.packing import PodSize, size_of
-from idago.checking.rules import burst_factor, fits_a_node, instance_load, pods_load
-from idago.model.network import Amounts, Hop
+from idago import (
+    BANDWIDTH,
+    Amounts,
+    Blocks,
+    Hop,
+    Network,
+    PodId,
+    PodSize,
+    PoolId,
+    burst_factor,
+    fits_a_node,
+    instance_load,
+    pods_load,
+    size_of,
+)
 from idago_operator.api import names
 from idago_operator.api.ids import Key, ObjectId
 from idago_operator.api.plan import Input, Relay, ServicePlan

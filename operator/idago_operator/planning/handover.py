@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 
 import idago
-from idago import Network, PoolId, Previous, Result
-from idago.checking.rules import instance_load
-from idago.model.placement import InstanceId
+from idago import InstanceId, Network, PoolId, Previous, Result, instance_load
 from idago_operator.planning.loads import Loads, add, fits
 
 

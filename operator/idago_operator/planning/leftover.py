@@ -6,11 +6,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import idago
-from idago import Network, Override
-from idago.checking.evaluation import room_left
-from idago.checking.rules import stream_load
-from idago.model.network import Hop
-from idago.model.service import Edge
+from idago import Edge, Hop, Network, Override, room_left, stream_load
 from idago_operator.planning.admission import Admission
 
 

@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
-from idago import PODS, PoolId
-from idago.model.network import Amounts
+from idago import PODS, Amounts, PoolId
 from idago_operator.api.plan import Instance, Relay, ServicePlan
 
 K = TypeVar("K")

@@ -6,8 +6,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import idago
-from idago import Machine, Network, PodId, PoolId
-from idago.checking.packing import PodSize, size_of
+from idago import Machine, Network, PodId, PodSize, PoolId, size_of
 from idago_operator.api.ids import ObjectId
 from idago_operator.api.plan import ServicePlan
 from idago_operator.planning.relays import Lenders

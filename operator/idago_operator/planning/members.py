@@ -5,8 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from idago import Network
-from idago.solving.hopeless import hopeless
+from idago import Network, why_infeasible
 from idago_operator.api import names
 from idago_operator.api.base import Json
 from idago_operator.api.groups import Member
@@ -57,7 +56,7 @@ def _out_of_reach(
         # Relays never make a stream earlier, and they would tie these services together.
         streams = [replace(stream, relay=None) for stream in service.streams]
         services.append(replace(service, name=site, streams=streams, protected=False))
-    return hopeless(network, services, VOCABULARY)
+    return why_infeasible(network, services, VOCABULARY)
 
 
 def summaries(version: Version) -> Iterator[GroupSummary]:

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from threading import Event
 
 import idago
-from idago import Network, Previous, Progress, Result
-from idago.program.rounding import ReturnCondition
-from idago.solving.solve import Algorithm
+from idago import Algorithm, Network, Previous, Progress, Result, ReturnCondition
 from idago_operator.planning.problem import VOCABULARY
 
 

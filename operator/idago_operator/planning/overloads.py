@@ -3,8 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from idago import Blocks, Network, PoolId
-from idago.checking.packing import PodSize, pack, size_of
+from idago import Blocks, Network, PodSize, PoolId, pack, size_of
 from idago_operator.api.faults import some_of
 from idago_operator.api.plan import ExtraBlocks, ExtraCopies, PoolUsage, ServicePlan
 from idago_operator.planning.loads import pod_groups

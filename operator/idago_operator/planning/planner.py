@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from idago import Rejection
-from idago.kernels.clock import clock
+from idago import Rejection, clock
 from idago_operator.api.ids import Key
 from idago_operator.api.plan import ServicePlan, Totals
 from idago_operator.planning.admission import Admission, Candidate, admit

@@ -5,9 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import idago
-from idago import BANDWIDTH, Blocks, Network, PerUse, PoolId
-from idago.model.network import Routing, Supply
-from idago.model.placement import Placement
+from idago import BANDWIDTH, Blocks, Network, PerUse, Placement, PoolId, Routing, Supply
 from idago_operator.api import names
 from idago_operator.api.plan import Input, ServicePlan
 from idago_operator.api.service import Function, Stream

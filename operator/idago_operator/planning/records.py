@@ -6,9 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import idago
-from idago import Evaluation, Network, PoolId
-from idago.checking.evaluation import Latency as Arrival
-from idago.checking.rules import instance_load, pods_load, replicas
+from idago import Evaluation, Network, PoolId, instance_load, pods_load, replicas
+from idago import Latency as Arrival
 from idago_operator.api import names
 from idago_operator.api.ids import Key
 from idago_operator.api.plan import (

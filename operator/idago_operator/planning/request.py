@@ -6,9 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeVar
 
-from idago import PoolId
-from idago.checking.packing import PodSize, left_of
-from idago.model.network import Amounts
+from idago import Amounts, PodSize, PoolId, left_of
 from idago_operator.api import names
 from idago_operator.api.base import Json
 from idago_operator.api.faults import Fault

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from idago.model.network import EXCLUSIVE, Amounts
+from idago import EXCLUSIVE, Amounts
 from idago_operator.api import names, pods, selectors
 from idago_operator.api.base import Json
 from idago_operator.api.memo import by_identity

@@ -3,9 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from idago import PoolId
-from idago.checking.packing import pack, size_of
-from idago.model.network import Amounts
+from idago import Amounts, PoolId, pack, size_of
 from idago_operator.api import names
 from idago_operator.api.status import Avoided
 from idago_operator.planning.request import PlanInput, PoolState, Request, Version

@@ -6,8 +6,7 @@ from itertools import islice, zip_longest
 from typing import Any
 
 import idago
-from idago import BANDWIDTH, Evaluation, PodId, PoolId
-from idago.problem.progress import gap
+from idago import BANDWIDTH, Evaluation, PodId, PoolId, gap
 from idago_operator.api import names
 from idago_operator.api.plan import LinkUsage, PackingRow, PoolUsage, Totals, Unsteered
 from idago_operator.planning.admission import Admission

@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import idago
-from idago import Blocks, Previous, Usage
-from idago.model.network import Supply
+from idago import Blocks, Previous, Supply, Usage
 from idago_operator.planning.admission import Admission
 from idago_operator.planning.options import Options
 from idago_operator.questions.variations import describe, enlarged, name_of, supplied

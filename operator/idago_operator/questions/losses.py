@@ -4,9 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from idago import PoolId
-from idago.checking.survival import Effect, Survival
-from idago.solving.unprotected import unprotected
+from idago import Effect, PoolId, Survival, without_standbys
 from idago_operator.api import names
 from idago_operator.api.faults import some_of
 from idago_operator.planning import planner
@@ -22,7 +20,7 @@ PRICING = 0.15
 def price_of_protection(admission: Admission, options: Options) -> float | None:
     if not any(service.protected for service in admission.services):
         return None
-    bare = options.solve(admission.network, unprotected(admission.services), share=PRICING)
+    bare = options.solve(admission.network, without_standbys(admission.services), share=PRICING)
     return None if bare.rejections else max(0.0, admission.result.cost - bare.cost)
 
 

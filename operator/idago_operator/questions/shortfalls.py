@@ -3,8 +3,7 @@
 import math
 from dataclasses import replace
 
-from idago import Blocks, Machine, Network, PerUse, Pool, Usage
-from idago.model.network import Supply
+from idago import Blocks, Machine, Network, PerUse, Pool, Supply, Usage
 from idago_operator.planning.loads import plus
 from idago_operator.questions.variations import Owner, enlarged, supplied
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import idago
-from idago.checking.unsteered import evaluate_unsteered
+from idago import evaluate_unsteered
 from idago_operator.api.ids import Key
 from idago_operator.planning import planner
 from idago_operator.planning.admission import Admission

@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import idago
-from idago import Blocks, Link, Network, Pool, Previous, Result
-from idago.model.network import Supply
+from idago import Blocks, Link, Network, Pool, Previous, Result, Supply
 from idago_operator.api.names import written
 from idago_operator.api.units import show_amount, show_amounts
 from idago_operator.planning.admission import Admission

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from idago.model.network import Hop
+from idago import Hop
 from idago_operator.api import names
 from idago_operator.api.plan import Input, Instance, Plan, PlannedService, PoolUsage
 from idago_operator.api.service import Function, ServiceSpec

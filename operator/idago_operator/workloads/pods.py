@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from idago.checking.packing import PodSize, size_of
+from idago import PodSize, size_of
 from idago_operator.api import pods
 from idago_operator.api.base import Json
 from idago_operator.api.ids import ObjectId

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from idago.model.network import Amounts
+from idago import Amounts
 from idago_operator.api.base import Json
 from idago_operator.api.ids import ObjectId
 from idago_operator.planning.loads import fits

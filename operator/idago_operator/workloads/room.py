@@ -3,8 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from idago import PoolId
-from idago.model.network import Amounts
+from idago import Amounts, PoolId
 from idago_operator.api.ids import Key, ObjectId
 from idago_operator.planning.loads import Loads, add, fits
 

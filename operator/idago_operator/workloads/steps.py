@@ -7,8 +7,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import Literal
 
-from idago import PoolId
-from idago.model.network import Amounts
+from idago import Amounts, PoolId
 from idago_operator.api.base import Json
 from idago_operator.api.ids import Key, ObjectId
 from idago_operator.api.topology import TopologySpec

@@ -4,9 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 
-from idago import PODS, PoolId
-from idago.checking.packing import PodSize, size_of
-from idago.model.network import Amounts
+from idago import PODS, Amounts, PodSize, PoolId, size_of
 from idago_operator.api.base import Json
 from idago_operator.api.ids import ObjectId
 from idago_operator.api.status import timestamp

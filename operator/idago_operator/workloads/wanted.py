@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
-from idago import PoolId
-from idago.model.placement import InstanceId
+from idago import InstanceId, PoolId
 from idago_operator.api import names, pods
 from idago_operator.api.base import Json
 from idago_operator.api.ids import Key, ObjectId

@@ -10,8 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from idago.checking.packing import Arrangement, PodSize, holds, left_of, pack
-from idago.model.network import PODS, Amounts
+from idago import PODS, Amounts, Arrangement, PodSize, holds, left_of, pack
 
 TRIALS = 12
 """Of the scheduler's choices, for each wave that is considered."""

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from idago.fast.lanes import lay_out_lanes
+from idago.fast.branches import lay_out_branches
 from idago.fast.layout import Graph, Trees
 from idago.forest.network_arrays import NetworkArrays
 from idago.forest.trees import Claim, Copy, Forest, producers_first
@@ -94,12 +94,12 @@ def lay_out_trees(problem: Problem) -> Trees:
     allowed = np.array([problem.windows[copy.index].slots for copy in copies])
     return Trees(
         first_copy=grouped(service, len(number))[0],
-        echoing=np.bincount(service, [copy.echo for copy in copies]) > 0,
+        echoing=np.bincount(service, [copy.alias for copy in copies]) > 0,
         service=service,
         parent=ints([copy.parent.index if copy.parent else -1 for copy in copies]),
         end=_ends(copies),
         tie=_ties(copies),
-        echoes=ints([copy.tie.index if copy.echo and copy.tie else -1 for copy in copies]),
+        aliases=ints([copy.tie.index if copy.alias and copy.tie else -1 for copy in copies]),
         limit=np.array([copy.limit for copy in copies], dtype=float),
         transit_limit=np.array([copy.transit_limit for copy in copies], dtype=float),
         awaited=np.array([copy.is_awaited for copy in copies]),
@@ -110,7 +110,7 @@ def lay_out_trees(problem: Problem) -> Trees:
         allowed=allowed,
         only_slot=ints(np.where(allowed.sum(axis=1) == 1, allowed.argmax(axis=1), -1)),
         latest=_latest(problem),
-        lanes=lay_out_lanes(forest),
+        branches=lay_out_branches(forest),
         **_time_fields(forest),
         **_claim_fields(forest),
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from idago.fast.lanes import Lanes
+from idago.fast.branches import Branches
 from idago.kernels.jit import Array, spliced, tiny
 from idago.kernels.structs import Struct
 
@@ -49,14 +49,14 @@ class Trees(Struct):
     first_copy: Array
     """By service."""
     echoing: Array
-    """By service: it has echoes, whose timing depends on other subtrees."""
+    """By service: it has aliases, whose timing depends on other subtrees."""
     service: Array
     parent: Array
     end: Array
     """A copy's subtree runs from it to before this."""
     tie: Array
     """The first copy of those that share a slot, or -1."""
-    echoes: Array
+    aliases: Array
     """The copy whose inputs it uses, or -1."""
     limit: Array
     transit_limit: Array
@@ -95,7 +95,7 @@ class Trees(Struct):
     first_member: Array
     members: Array
     """The claims of each key."""
-    lanes: Lanes
+    branches: Branches
 
 
 WORK, INTAKE, DELAY = range(3)
@@ -135,7 +135,7 @@ def crowd(trees: Trees, claim: int) -> float:
 
 @tiny
 def is_source(trees: Trees, copy: int) -> bool:
-    return bool(trees.end[copy] == copy + 1 and trees.echoes[copy] < 0)
+    return bool(trees.end[copy] == copy + 1 and trees.aliases[copy] < 0)
 
 
 @tiny

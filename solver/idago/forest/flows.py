@@ -26,7 +26,7 @@ class Relaxation:
     flows: Mapping[int, Flows]
     """By copy index, with cycles taken out."""
     lower_bound: float
-    """The LP's value. For a capped forest, its value with the echoes set free."""
+    """The LP's value. For a capped forest, its value with the aliases set free."""
 
 
 def subtract(fractions: dict[int, float], option: int, amount: float) -> None:

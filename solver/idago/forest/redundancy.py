@@ -19,17 +19,17 @@ class WeakSpot(NamedTuple):
 
 
 def is_too_large(copies: Sequence[Copy]) -> bool:
-    return any(copy.echo and copy.function.name in copy.service.doubled for copy in copies)
+    return any(copy.alias and copy.function.name in copy.service.doubled for copy in copies)
 
 
 def can_double(
     arrays: NetworkArrays, copies: Sequence[Copy], windows: Mapping[int, Window]
 ) -> bool:
     """A quick test: each function that needs two sites has two."""
-    for copy in (copy for copy in copies if copy.lane and copy.function.site is None):
+    for copy in (copy for copy in copies if copy.branch and copy.function.site is None):
         sites = set(arrays.slot_site[windows[copy.index].slots].tolist())
-        assert copy.lane and copy.lane.stream
-        vital = copy.service.vital_sites[copy.lane.stream.target]
+        assert copy.branch and copy.branch.stream
+        vital = copy.service.vital_sites[copy.branch.stream.target]
         if len(sites) == 1 and arrays.network.sites[sites.pop()] not in vital:
             return False
     return not is_too_large(copies)

@@ -71,14 +71,14 @@ class Copy:
     children: list["Copy"] = field(default_factory=list)
     tie: "Copy | None" = None
     """An earlier copy that it must share a slot with."""
-    echo: bool = False
+    alias: bool = False
     """Its inputs are not unfolded again: it uses those of `tie`."""
     standby: bool = False
     """Its stream is its parent's second choice, whose last pull only holds room."""
     rival: "Copy | None" = None
-    """The other choice for the same input. Each is the top of a *lane*."""
-    lane: "Copy | None" = None
-    """The top of its lane, which reaches up to pinned functions. Rival lanes share no site."""
+    """The other choice for the same input. Each is the top of a *branch*."""
+    branch: "Copy | None" = None
+    """The top of its branch, which reaches up to pinned functions. Rival branches share no site."""
     spare: bool = False
     """It is a standby, or feeds one."""
 
@@ -109,7 +109,7 @@ class Copy:
 
     @property
     def inputs(self) -> list["Copy"]:
-        return self.tie.children if self.echo and self.tie else self.children
+        return self.tie.children if self.alias and self.tie else self.children
 
     def subtree(self) -> Iterator["Copy"]:
         """Itself, then all that feeds it, in the order of their indices."""
@@ -124,16 +124,11 @@ class Copy:
 class Forest:
     """The paper's R^T, on a network. Each tree's copies follow its root, depth first."""
 
-    catalogue: NetworkArrays
-    """The released name of `arrays`."""
+    arrays: NetworkArrays
     services: Sequence[Service]
     copies: Sequence[Copy]
     capped: bool
     """Some tree was too large to unfold, so its ties shut out plans that are valid."""
-
-    @property
-    def arrays(self) -> NetworkArrays:
-        return self.catalogue
 
     @property
     def network(self) -> Network:
@@ -141,8 +136,8 @@ class Forest:
 
     @property
     def shuts_plans_out(self) -> bool:
-        """Its ties do, and so do its lanes, since a valid plan could cross between them."""
-        return self.capped or any(copy.lane for copy in self.copies)
+        """Its ties do, and so do its branches, since a valid plan could cross between them."""
+        return self.capped or any(copy.branch for copy in self.copies)
 
     @property
     def roots(self) -> list[Copy]:
@@ -184,7 +179,7 @@ def _plant(arrays: NetworkArrays, services: Sequence[Service], replicate: bool) 
         arrays,
         services,
         copies,
-        replicate and any(c.echo and not c.function.singleton for c in copies),
+        replicate and any(c.alias and not c.function.singleton for c in copies),
     )
 
 
@@ -211,7 +206,7 @@ def _unfold_service(demands: Demands, service: Service, first: int, replicate: b
         copies += _unfold(moulds, destination, first + len(copies), once, in_service, in_tree)
     singletons: dict[str, Copy] = {}
     for copy in copies:
-        if copy.function.singleton and not copy.echo:
+        if copy.function.singleton and not copy.alias:
             copy.tie = singletons.get(copy.function.name)
             singletons.setdefault(copy.function.name, copy)
     return copies
@@ -227,7 +222,7 @@ def _check_sites(arrays: NetworkArrays, service: Service) -> None:
 
 def _unfolded_once(service: Service) -> set[str]:
     if service.protected:
-        # An echo hides the sites that feed it, which is sound only where its model has standbys.
+        # An alias hides the sites that feed it, which is sound only where its model has standbys.
         pinned = {name for name, f in service.function.items() if f.site and service.inputs[name]}
         sizes = _tree_sizes(service)
         once = {name for name in pinned if sizes[name] > JUNCTION}
@@ -240,11 +235,11 @@ def _unfolded_once(service: Service) -> set[str]:
     return {name for name in sizes if is_large and sizes[name] > JUNCTION}
 
 
-def _tree_sizes(service: Service, echoes: Container[str] = ()) -> dict[str, int]:
+def _tree_sizes(service: Service, aliases: Container[str] = ()) -> dict[str, int]:
     sizes: dict[str, int] = {}
     for name in service.order:
         sizes[name] = 1 + sum(
-            (1 if stream.source in echoes else sizes[stream.source])
+            (1 if stream.source in aliases else sizes[stream.source])
             * (1 + service.has_standby(stream))
             for stream in service.inputs[name]
         )
@@ -259,7 +254,7 @@ def _unfold(
     in_service: dict[str, Copy],
     in_tree: dict[str, Copy] | None,
 ) -> list[Copy]:
-    """Build one tree. A function that the service, or the tree, has already becomes an echo."""
+    """Build one tree. A function that the service, or the tree, has already becomes an alias."""
     tree: list[Copy] = []
     stack: list[tuple[Copy | None, Copy]] = [(None, moulds[root, None][0])]
     while stack:
@@ -271,7 +266,7 @@ def _unfold(
             _adopt(parent, copy)
         unfolded = in_service if name in once else in_tree
         if unfolded is not None and unfolded.setdefault(name, copy) is not copy:
-            copy.tie, copy.echo = unfolded[name], True
+            copy.tie, copy.alias = unfolded[name], True
         else:
             inputs = (each for s in copy.service.inputs[name] for each in moulds[s.source, name])
             stack += reversed([(copy, each) for each in inputs])
@@ -280,12 +275,12 @@ def _unfold(
 
 def _adopt(parent: Copy, copy: Copy) -> None:
     copy.spare = parent.spare or copy.standby
-    copy.lane = None if parent.function.site else parent.lane
+    copy.branch = None if parent.function.site else parent.branch
     if copy.standby:
         first = parent.children[-1]
-        copy.rival, first.rival, copy.lane = first, copy, copy
+        copy.rival, first.rival, copy.branch = first, copy, copy
     elif copy.stream and copy.service.has_standby(copy.stream):
-        copy.lane = copy
+        copy.branch = copy
     parent.children.append(copy)
 
 

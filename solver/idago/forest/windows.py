@@ -53,7 +53,7 @@ class Reach:
         windows: dict[int, Window] = {}
         start_by: dict[int, Floats] = {}
         heard: dict[int, Floats] = {}
-        # Consumers first, so that a singleton's inputs know the deadlines of all its echoes.
+        # Consumers first, so that a singleton's inputs know the deadlines of all its aliases.
         for copy in reversed(producers_first(copies)):
             ready, earliest = times[copy.index]
             if copy.parent is None:
@@ -72,7 +72,7 @@ class Reach:
             slots = ready <= latest[slot_site] + SLACK
             start_by[copy.index] = np.where(slots, latest[slot_site] - copy.work, -np.inf)
             windows[copy.index] = Window(earliest, latest, slots)
-            if copy.echo and copy.tie and copy.function.singleton:
+            if copy.alias and copy.tie and copy.function.singleton:
                 heard[copy.tie.index] = np.minimum(
                     heard.get(copy.tie.index, np.inf), start_by[copy.index]
                 )

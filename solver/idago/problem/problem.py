@@ -29,7 +29,7 @@ class Problem:
     windows: Mapping[int, Window]
     copies: Mapping[str, Sequence[Copy]]
     """Of the services that have a chance, in their order of admission."""
-    hopeless: Mapping[str, Sequence[Copy]]
+    infeasible: Mapping[str, Sequence[Copy]]
     """Of those that could not run even alone."""
     tiers: Sequence[Sequence[str]]
     """Admit as many of each tier as can be, before looking at the next."""
@@ -38,7 +38,7 @@ class Problem:
     """Those that run unchanged. No equal may push them out."""
     settled: bool
     """No saving moves a service that can stay where it is."""
-    yardstick: float
+    cost_scale: float
     """A scale for costs: the most that one claim or one block costs."""
     arrangements: dict[PoolId, list[Arrangement]] = field(default_factory=dict)
     """The engines leave their packings here, since the verifier may find none as tight."""
@@ -118,22 +118,22 @@ def prepare(forest: Forest, previous: Previous | None = None, *, prune: bool = T
     reach = Reach(forest.arrays)
     windows: dict[int, Window] = {}
     groups: dict[str, list[Copy]] = {}
-    hopeless: dict[str, list[Copy]] = {}
+    infeasible: dict[str, list[Copy]] = {}
     for name, copies in forest.by_service().items():
         in_time = reach.windows(copies)
         has_a_chance = can_run(in_time) and can_double(forest.arrays, copies, in_time)
-        (groups if has_a_chance else hopeless)[name] = copies
+        (groups if has_a_chance else infeasible)[name] = copies
         windows |= in_time if prune else reach.windows(copies, deadlines=False)
 
-    yardstick = _dearest_claim(forest)
-    running = find_running(forest, groups, previous, yardstick) if previous else {}
+    cost_scale = _dearest_claim(forest)
+    running = find_running(forest, groups, previous, cost_scale) if previous else {}
     edited = previous.edited if previous else ()
     incumbents = {name for name, now in running.items() if now.intact and name not in edited}
     tiers = _tiers(groups, incumbents)
     ordered = {name: groups[name] for tier in tiers for name in tier}
     settled = previous is not None and math.isinf(previous.threshold)
     return Problem(
-        forest, windows, ordered, hopeless, tiers, running, incumbents, settled, yardstick
+        forest, windows, ordered, infeasible, tiers, running, incumbents, settled, cost_scale
     )
 
 

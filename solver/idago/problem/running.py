@@ -32,20 +32,20 @@ class Running:
 
 
 def find_running(
-    forest: Forest, groups: Mapping[str, Sequence[Copy]], previous: Previous, yardstick: float
+    forest: Forest, groups: Mapping[str, Sequence[Copy]], previous: Previous, cost_scale: float
 ) -> dict[str, Running]:
-    """`groups` has the copies of each service, and `yardstick` stands in for a cost of nothing."""
+    """`groups` has the copies of each service, and `cost_scale` stands in for a cost of nothing."""
     placed = {name: copies for name, copies in groups.items() if name in previous.placements}
     services = [copies[0].service for copies in placed.values()]
     placements = _without_idle_relays(forest.network, services, previous.placements)
     valid, before = _still_valid(forest.network, services, placements)
-    typical = before.cost / len(valid) if before.cost else yardstick
+    typical = before.cost / len(valid) if before.cost else cost_scale
     running = {}
     for name, copies in placed.items():
         embedding = to_embedding(forest.arrays, copies, placements[name])
         cost = before.cost_of(name) or typical
         # "Never" must be finite for the solvers: far more than all that runs now costs.
-        fee = min(previous.threshold * cost, 100 * (before.cost + yardstick))
+        fee = min(previous.threshold * cost, 100 * (before.cost + cost_scale))
         intact = name in valid and all(_holds_tie(copy, embedding) for copy in copies)
         # A service that must change anyway pays by the copy, so that the rest of it stays.
         once = 0.99 * fee if intact else 0.0

@@ -10,10 +10,8 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from idago.kernels.arrays import Floats
 from idago.problem.budget import Budget
-from idago.program.highs import Answer, Matrices
-from idago.program.supervisor import run
+from idago.program.highs import Answer, Matrices, run
 
 
 def minimise(
@@ -22,10 +20,13 @@ def minimise(
     wanted: cp.Variable,
     budget: Budget,
     *,
-    start: Floats | None = None,
+    start: Mapping[int, float] | None = None,
     options: Mapping[str, object] | None = None,
 ) -> Answer:
-    """The objective must have no constant term: HiGHS's bound would leave it out."""
+    """Return the values of `wanted`. `start` has some of them in a known solution, by position.
+
+    The objective must have no constant term: HiGHS's bound would leave it out.
+    """
     if budget.cut_short:
         return Answer(None, 0.0, proven=False)
     data, _, _ = cp.Problem(cp.Minimize(objective), constraints).get_problem_data(cp.HIGHS)
@@ -34,6 +35,6 @@ def minimise(
     sums = np.where(is_equation, data["b"], -np.inf), data["b"]
     bounds = data["lower_bounds"], data["upper_bounds"]
     matrices = Matrices(data["c"], data["A"], sums, bounds, data["int_vars_idx"])
-    known = {} if start is None else dict(zip(columns.tolist(), start.tolist(), strict=True))
+    known = {int(columns[position]): value for position, value in (start or {}).items()}
     answer = run(matrices, budget, start=known, options=options)
     return answer if answer.value is None else replace(answer, value=answer.value[columns])

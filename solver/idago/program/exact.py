@@ -2,20 +2,17 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from idago.forest.embedding import Embedding
-from idago.kernels.clock import clock
 from idago.problem.budget import Budget
 from idago.problem.problem import Problem, Solution
 from idago.problem.progress import Stop
+from idago.program.formulation import Program
 from idago.program.highs import Answer
 from idago.program.instances.program import InstanceProgram
 from idago.program.relaxation import NoSolutionError
 from idago.program.rounding import round_once
-
-if TYPE_CHECKING:
-    from idago.program.formulation import Program
 
 _BRIEF = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 """These solve programs of their own, for seconds in which HiGHS cannot be interrupted."""
@@ -51,7 +48,7 @@ def solve_exactly(
         start = problem.better(admitted.embedding, search.unmoved())
         found = search.cheapest(problem.admitted(start), _Found(start))
     if found.embedding and (problem.running or _has_relays(problem, found.embedding)):
-        found = search.calmest(found)
+        found = search.with_fewest_moves(found)
     return Solution(found.embedding, found.bound, search.stop(found, admitted), admitted.impossible)
 
 
@@ -62,13 +59,10 @@ def _has_relays(problem: Problem, embedding: Embedding) -> bool:
 
 def _new_program(
     problem: Problem, names: Sequence[str], *, tied: bool = True
-) -> "Program | InstanceProgram":
-    if not problem.is_the_papers:
-        return InstanceProgram(problem, names, tied=tied)
-    with clock.held():
-        from idago.program.formulation import Program  # CVXPY takes a second to import.
-
-    return Program(problem, names, integer=True, tied=tied)
+) -> Program | InstanceProgram:
+    if problem.is_the_papers:
+        return Program(problem, names, integer=True, tied=tied)
+    return InstanceProgram(problem, names, tied=tied)
 
 
 class _Search:
@@ -113,22 +107,22 @@ class _Search:
         best = problem.better(start.embedding, self._read(program, answer))
         bound = answer.lower_bound
         if best and problem.forest.shuts_plans_out:
-            # Only the program without its ties and lanes gives a bound.
+            # Only the program without its ties and branches gives a bound.
             free = _new_program(problem, names, tied=False)
             share = budget.part(budget.remaining / 2).silent()
             bound = free.cheapest(share, options=self._options).lower_bound
         return _Found(best, max(start.bound, bound), answer.proven)
 
-    def calmest(self, found: _Found) -> _Found:
+    def with_fewest_moves(self, found: _Found) -> _Found:
         """The cheapest when moves and relays are charged for. That proves no bound on the cost."""
         problem, budget = self._problem, self._budget.silent()
         start = problem.better(found.embedding, self.unmoved())
         program = self._program(*problem.admitted(start))
         answer = program.cheapest(budget, start=start, charge_moves=True, options=self._options)
-        calm = self._read(program, answer)
-        best = problem.better(start, calm)
-        if calm and problem.rank(calm)[1] <= problem.rank(best)[1] * (1 + 1e-9):
-            best = calm  # It costs the same with fewer relays.
+        staying = self._read(program, answer)
+        best = problem.better(start, staying)
+        if staying and problem.rank(staying)[1] <= problem.rank(best)[1] * (1 + 1e-9):
+            best = staying  # It costs the same with fewer relays.
         return _Found(best, found.bound, found.proven and answer.proven)
 
     def admit_in_order(self) -> _Admitted:
@@ -159,7 +153,7 @@ class _Search:
     def _meets_bound(self, found: _Found, tolerance: float) -> bool:
         return self._problem.evaluate(found.embedding).cost <= found.bound * (1 + tolerance)
 
-    def _read(self, program: "Program | InstanceProgram", answer: Answer) -> Embedding:
+    def _read(self, program: Program | InstanceProgram, answer: Answer) -> Embedding:
         return {} if answer.value is None else self._if_valid(program.read(answer.value))
 
     def _if_valid(self, embedding: Embedding) -> Embedding:

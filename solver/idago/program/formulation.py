@@ -15,9 +15,9 @@ from idago.forest.trees import Copy
 from idago.kernels.arrays import Floats, Ints, Mask, ints
 from idago.problem.budget import Budget
 from idago.problem.problem import Problem, admission_worth
+from idago.program.builder import Rows
 from idago.program.compiling import minimise
 from idago.program.highs import Answer
-from idago.program.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,11 @@ class Choices:
 
 
 @dataclass(frozen=True)
-class Lane:
+class Commodity:
     """A copy's flow to some of its parent's slots, under one sharing key.
 
-    A shared stream has one lane. A unicast stream is shared only on the way to one
-    instance, so it has a lane for each slot that the instance may take.
+    A shared stream has one commodity. A unicast stream is shared only on the way to one
+    instance, so it has a commodity for each slot that the instance may take.
     """
 
     key: Hashable
@@ -45,7 +45,7 @@ class Program:
     """The constraints and cost for some of a problem's services.
 
     One variable holds every yes-or-no decision: a copy in a slot, a copy's stream on an arc.
-    Without `tied`, echoes go free, which relaxes a capped forest and so gives a true bound.
+    Without `tied`, aliases go free, which relaxes a capped forest and so gives a true bound.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class Program:
         self._copies = [copy for name in names for copy in problem.copies[name]]
         self._size = 0
         self._slots = {c.index: self._choices(problem.windows[c.index].slots) for c in self._copies}
-        self._lanes = {copy.index: self._make_lanes(copy) for copy in self._copies}
+        self._commodities = {copy.index: self._make_commodities(copy) for copy in self._copies}
         self._choice = cp.Variable(self._size, integer=integer, bounds=[0, 1])
         self._admitted = cp.Variable(len(names), integer=integer, bounds=[0, 1])
         self._constraints = [*self._placement(), *self._conservation(), *self._latency()]
@@ -78,7 +78,7 @@ class Program:
             fees, noticed = self._moves()
             objective, constraints = objective + fees, [*constraints, noticed]
         constraints.append(self._admitted == 1)
-        choice = self._value_of(start) if start else None
+        choice = dict(enumerate(self._value_of(start).tolist())) if start else None
         return minimise(objective, constraints, self._choice, budget, start=choice, options=options)
 
     def fullest(self, budget: Budget, optional: Sequence[str] = ()) -> Answer:
@@ -94,7 +94,7 @@ class Program:
         self._size += len(options)
         return Choices(options, ints(np.arange(self._size - len(options), self._size)))
 
-    def _make_lanes(self, copy: Copy) -> list[Lane]:
+    def _make_commodities(self, copy: Copy) -> list[Commodity]:
         if copy.parent is None:
             return []
         arcs = self._problem.windows[copy.index].arcs(self._arrays, copy)
@@ -103,9 +103,9 @@ class Program:
         key = copy.relay.feed.key if copy.relay else copy.transfer.key
         twins = self._problem.copies[copy.service.name] if copy.is_private else []
         if sum(twin.transfer.key == key for twin in twins) < 2:
-            return [Lane(key, self._choices(arcs), ends)]
+            return [Commodity(key, self._choices(arcs), ends)]
         return [
-            Lane((key, slot), self._choices(arcs), Choices(ints([slot]), ints([column])))
+            Commodity((key, slot), self._choices(arcs), Choices(ints([slot]), ints([column])))
             for slot, column in zip(ends.options, ends.columns, strict=True)
         ]
 
@@ -116,7 +116,7 @@ class Program:
         for copy in self._copies:
             mine = self._slots[copy.index]
             placed.add(placed.new(), mine.columns, 1.0)
-            if copy.tie and (self._tied or not copy.echo):
+            if copy.tie and (self._tied or not copy.alias):
                 first, theirs = apart.new(len(self._arrays.slots)), self._slots[copy.tie.index]
                 apart.add(first + mine.options, mine.columns, 1.0)
                 apart.add(first + theirs.options, theirs.columns, -1.0)
@@ -128,24 +128,24 @@ class Program:
         arrays = self._arrays
         balance, supplied = Rows(), Rows()
 
-        def add_outflow(rows: Rows, first: int, lane: Lane) -> None:
-            rows.add(first + arrays.tail[lane.arcs.options], lane.arcs.columns, 1.0)
-            rows.add(first + arrays.head[lane.arcs.options], lane.arcs.columns, -1.0)
-            rows.add(first + arrays.slot_site[lane.ends.options], lane.ends.columns, 1.0)
+        def add_outflow(rows: Rows, first: int, commodity: Commodity) -> None:
+            rows.add(first + arrays.tail[commodity.arcs.options], commodity.arcs.columns, 1.0)
+            rows.add(first + arrays.head[commodity.arcs.options], commodity.arcs.columns, -1.0)
+            rows.add(first + arrays.slot_site[commodity.ends.options], commodity.ends.columns, 1.0)
 
         for copy in self._copies:
-            if not (lanes := self._lanes[copy.index]):
+            if not (commodities := self._commodities[copy.index]):
                 continue
             first, mine = balance.new(len(arrays.site)), self._slots[copy.index]
             balance.add(first + arrays.slot_site[mine.options], mine.columns, -1.0)
-            for lane in lanes:
-                add_outflow(balance, first, lane)
-                if len(lanes) > 1:
-                    # A lane ends nowhere but at its own slot, and is empty if that is not used.
-                    add_outflow(supplied, supplied.new(len(arrays.site)), lane)
-                    rows = supplied.new_for_each(lane.arcs.columns)
-                    supplied.add(rows, lane.ends.columns, 1.0)
-                    supplied.add(rows, lane.arcs.columns, -1.0)
+            for commodity in commodities:
+                add_outflow(balance, first, commodity)
+                if len(commodities) > 1:
+                    # A commodity ends only at its own slot, and is empty if that is not used.
+                    add_outflow(supplied, supplied.new(len(arrays.site)), commodity)
+                    rows = supplied.new_for_each(commodity.arcs.columns)
+                    supplied.add(rows, commodity.ends.columns, 1.0)
+                    supplied.add(rows, commodity.arcs.columns, -1.0)
         return [balance.times(self._choice) == 0, supplied.times(self._choice) >= 0]
 
     def _latency(self) -> list[cp.Constraint]:
@@ -164,9 +164,9 @@ class Program:
                 if child:
                     elapsed.add(row, position[child.index], -1.0)
                 spent.add(row, mine.columns, copy.work[mine.options])
-                for lane in self._lanes[copy.index]:
-                    spent.add(row, lane.arcs.columns, copy.delay[lane.arcs.options])
-                    spent.add(row, lane.ends.columns, copy.intake[lane.ends.options])
+                for commodity in self._commodities[copy.index]:
+                    spent.add(row, commodity.arcs.columns, copy.delay[commodity.arcs.options])
+                    spent.add(row, commodity.ends.columns, copy.intake[commodity.ends.options])
         return [spent.times(self._choice) <= elapsed.times(arrival)]
 
     def _loads(self) -> tuple[cp.Expression, list[cp.Constraint]]:
@@ -210,8 +210,13 @@ class Program:
             runs.append((keys, resources[some], columns[some], amounts[resources[some]]))
 
         for copy in self._copies:
-            for lane in self._lanes[copy.index]:
-                add(lane.key, lane.arcs.options, lane.arcs.columns, copy.transfer.amounts)
+            for commodity in self._commodities[copy.index]:
+                add(
+                    commodity.key,
+                    commodity.arcs.options,
+                    commodity.arcs.columns,
+                    copy.transfer.amounts,
+                )
             column = np.full(len(arrays.slots) + 1, -1)  # The last stands for "an arc".
             column[self._slots[copy.index].options] = self._slots[copy.index].columns
             resources = ints(np.flatnonzero(column[arrays.resource_slot] >= 0))
@@ -234,8 +239,10 @@ class Program:
                 mine = self._slots[index]
                 elsewhere = mine.columns[mine.options != assignment.slot]
                 tolls[elsewhere] = running.each_move
-                lanes = [lane.arcs for lane in self._lanes[index]]
-                detours = [arcs.columns[~np.isin(arcs.options, assignment.route)] for arcs in lanes]
+                commodities = [commodity.arcs for commodity in self._commodities[index]]
+                detours = [
+                    arcs.columns[~np.isin(arcs.options, assignment.route)] for arcs in commodities
+                ]
                 columns = np.concatenate([elsewhere, *detours])
                 away.add(away.new_for_each(columns), columns, 1.0)
                 flags.add(flags.new_for_each(columns), position, 1.0)
@@ -254,8 +261,8 @@ class Program:
             return total
 
         def arcs(index: int) -> dict[int, float]:
-            lanes = (lane.arcs for lane in self._lanes[index])
-            return without_cycles(self._arrays, fractions(*lanes))
+            commodities = (commodity.arcs for commodity in self._commodities[index])
+            return without_cycles(self._arrays, fractions(*commodities))
 
         return {index: Flows(fractions(slots), arcs(index)) for index, slots in self._slots.items()}
 
@@ -271,7 +278,11 @@ class Program:
             if assignment := embedding.get(copy.index):
                 mine = self._slots[copy.index]
                 choice[mine.columns[mine.options == assignment.slot]] = 1
-                for lane in self._lanes[copy.index]:
-                    if copy.parent and embedding[copy.parent.index].slot in lane.ends.options:
-                        choice[lane.arcs.columns[np.isin(lane.arcs.options, assignment.route)]] = 1
+                for commodity in self._commodities[copy.index]:
+                    if copy.parent and embedding[copy.parent.index].slot in commodity.ends.options:
+                        choice[
+                            commodity.arcs.columns[
+                                np.isin(commodity.arcs.options, assignment.route)
+                            ]
+                        ] = 1
         return choice

@@ -1,8 +1,14 @@
-"""Run HiGHS within a budget."""
+"""Run HiGHS within a budget.
+
+In presolve and at the root node, HiGHS can go for many seconds without looking at the clock. So a
+large program runs in a child process, which sends each better solution and is killed at the limit.
+"""
 
 import math
+import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import highspy
@@ -11,6 +17,13 @@ from scipy import sparse
 
 from idago.kernels.arrays import Floats
 from idago.problem.budget import Budget
+from idago.problem.progress import Progress
+from idago.supervisor import Child, Send
+
+LARGE = 200_000
+"""Coefficients."""
+GRACE = 1.0
+"""Seconds past the budget in which the child may still end by itself."""
 
 
 @dataclass(frozen=True)
@@ -40,9 +53,52 @@ def run(
     *,
     start: Mapping[int, float],
     options: Mapping[str, object] | None = None,
-    on_better: Callable[[Answer], None] | None = None,
 ) -> Answer:
     """`start` has the values of some variables in a known solution."""
+    if matrices.rows.size < LARGE or budget.cut_short:  # type: ignore[attr-defined]
+        return _run_here(matrices, budget, start, options)
+    best = Answer(None, 0.0, proven=False)
+
+    def hear(news: Progress | Answer) -> None:
+        nonlocal best
+        if isinstance(news, Progress):
+            budget.report(news.cost, news.lower_bound)
+            best = replace(best, lower_bound=news.lower_bound)
+        else:
+            best = replace(best, value=news.value)
+
+    def has_time() -> bool:
+        return not budget.interrupt.is_set() and budget.elapsed < budget.time_limit + GRACE
+
+    given = matrices, time.time() + budget.remaining, budget.seed, start, options
+    with closing(Child()) as child:
+        try:
+            return child.call(_run_in_child, *given, on_news=hear, keep_waiting=has_time)
+        except TimeoutError:
+            return best
+        except ChildProcessError:
+            raise MemoryError("HiGHS ended with no answer") from None
+
+
+def _run_in_child(
+    send: Send,
+    matrices: Matrices,
+    deadline: float,
+    seed: int,
+    start: Mapping[int, float],
+    options: Mapping[str, object] | None,
+) -> Answer:
+    budget = Budget(deadline - time.time(), seed=seed, on_progress=send)
+    return _run_here(matrices, budget, start, options, on_better=send)
+
+
+def _run_here(
+    matrices: Matrices,
+    budget: Budget,
+    start: Mapping[int, float],
+    options: Mapping[str, object] | None,
+    on_better: Callable[[Answer], None] | None = None,
+) -> Answer:
     if budget.cut_short:
         return Answer(None, 0.0, proven=False)
     # Its tolerances are absolute, so they would swallow prices in a large unit.
@@ -104,14 +160,14 @@ def _rounded(solution: Sequence[float], integers: Sequence[int]) -> Floats:
 
 def _watcher(budget: Budget, unit: float, *, reports: bool) -> Callable[[Any], None]:
     # With no solution by then, the caller needs the rest of the time for something easier.
-    hopeless = budget.elapsed + 0.75 * budget.remaining
+    give_up_at = budget.elapsed + 0.75 * budget.remaining
 
     def watch(event: Any) -> None:
         if budget.cut_short:
             event.interrupt()
         elif reports:
             cost, bound = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
-            if math.isinf(cost) and budget.elapsed > hopeless:
+            if math.isinf(cost) and budget.elapsed > give_up_at:
                 event.interrupt()
             budget.report(cost * unit if math.isfinite(cost) else None, max(0.0, bound) * unit)
 

@@ -29,7 +29,7 @@ def relax(
     """Solve the LP relaxation of program (1) for all the forest's services."""
     budget = Budget(time_limit)
     problem = prepare(forest, prune=False)
-    if problem.hopeless:
+    if problem.infeasible:
         raise NoSolutionError(proven=True)
     return relax_some(problem, list(problem.copies), budget, method)
 

@@ -28,7 +28,7 @@ def conclude(
     evaluation = evaluate(forest.network, forest.services, placements, problem.arrangements)
     bound = solution.lower_bound
     if not evaluation.violations:
-        forgiven = TOLERANCE * (problem.yardstick + forest.arrays.block_price.sum())
+        forgiven = TOLERANCE * (problem.cost_scale + forest.arrays.block_price.sum())
         if bound > evaluation.cost * (1 + 1e-5) + forgiven:
             raise AssertionError("the bound is above a valid plan: this is a bug in idago")
         bound = min(bound, evaluation.cost)
@@ -69,8 +69,8 @@ def _admitted_ahead(problem: Problem, admitted: Container[str]) -> dict[str, int
 
 
 def _rejection(problem: Problem, solution: Solution, diagnosis: Diagnosis, name: str) -> Rejection:
-    if name in problem.hopeless:
-        copies = problem.hopeless[name]
+    if name in problem.infeasible:
+        copies = problem.infeasible[name]
         return Rejection(diagnosis.alone(copies), proven=not is_too_large(copies))
     if fault := diagnosis.ruled_out(problem.copies[name]):
         return Rejection(fault, proven=True)

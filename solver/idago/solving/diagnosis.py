@@ -86,7 +86,7 @@ class Diagnosis:
 
         if all(np.isinf(copy.limit) for copy in copies):
             return ""
-        for name, copy in {c.function.name: c for c in copies if c.tie and not c.echo}.items():
+        for name, copy in {c.function.name: c for c in copies if c.tie and not c.alias}.items():
             tried = []
             for slot in np.flatnonzero(slots(copy))[:MOST_TRIED]:
                 pins[name] = np.arange(len(copy.allowed)) == slot

@@ -20,7 +20,7 @@ from idago.solving.diagnosis import Vocabulary
 from idago.solving.extension import extended, kept_bound
 from idago.solving.result import Result
 from idago.solving.triage import triage
-from idago.solving.unprotected import held_to, unprotected
+from idago.solving.unprotected import held_to, without_standbys
 
 Algorithm = Literal["auto", "rounding", "exact", "fast"]
 
@@ -73,7 +73,9 @@ def solve(
     words = vocabulary or Vocabulary()
     run = partial(_run, by_name[algorithm], words, is_strict=algorithm != "rounding")
     if algorithm == "rounding":
-        return held_to(network, services, run(budget, network, unprotected(services), previous))
+        return held_to(
+            network, services, run(budget, network, without_standbys(services), previous)
+        )
     bound = kept_bound(network, services, previous)
     if previous and (bound or previous.hurried):
         quickly = partial(run, budget.part(0.2 * time_limit).silent())

@@ -9,7 +9,7 @@ from idago.model.service import Service
 from idago.solving.result import Result
 
 
-def unprotected(services: Sequence[Service]) -> list[Service]:
+def without_standbys(services: Sequence[Service]) -> list[Service]:
     return [replace(each, protected=False) if each.protected else each for each in services]
 
 

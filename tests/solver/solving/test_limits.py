@@ -80,7 +80,7 @@ def test_with_too_little_time_the_first_in_order_of_admission_are_tried(monkeypa
 
 def test_highs_gives_the_same_answer_from_a_process_of_its_own(monkeypatch):
     here = idago.solve(two_sites(2), SERVICES[:3], algorithm="exact")
-    monkeypatch.setattr("idago.program.supervisor.LARGE", 0)
-    monkeypatch.setattr("idago.program.highs.run", None)
+    monkeypatch.setattr("idago.program.highs.LARGE", 0)
+    monkeypatch.setattr("idago.program.highs._run_here", None)
     there = idago.solve(two_sites(2), SERVICES[:3], algorithm="exact")
     assert (there.cost, there.stop) == (pytest.approx(here.cost), "optimal")

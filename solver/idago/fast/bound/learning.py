@@ -27,7 +27,7 @@ def learn_shares(
     found = prices.found
     for root in roots:
         for copy in range(root, trees.end[root]):
-            if trees.lanes.spare[copy]:
+            if trees.branches.spare[copy]:
                 continue
             count = _use_route(graph, trees, charges, prices, copy, step, touched, count)
             for claim in range(trees.first_claim[copy] + 1, trees.first_claim[copy + 1]):
@@ -156,7 +156,7 @@ def learn_urgency(
         time[0, 0], time[0, 1] = 0.0, np.inf
         for copy in range(root + 1, trees.end[root]):
             row, above = copy - root, trees.parent[copy] - root
-            if trees.lanes.spare[copy]:
+            if trees.branches.spare[copy]:
                 time[row, 1] = np.inf
                 continue
             goes_on = trees.awaited[copy] and time[above, 1] < np.inf

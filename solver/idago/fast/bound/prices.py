@@ -3,7 +3,7 @@
 A key's copies divide the price of each of its charges, so together they never pay more than the
 largest claim costs. Capacities and latency limits are priced in place of being enforced. Each tree
 then stands alone, and the sum of their cheapest embeddings, less what the priced limits are worth,
-is a lower bound whatever the prices are. Standbys are left out here, and to `doubles`.
+is a lower bound whatever the prices are. Standbys are left out here, and to `standbys`.
 """
 
 import numpy as np
@@ -27,7 +27,7 @@ def _price_tree(
         for slot in range(len(value)):
             value[slot] = urgency * times[slot] if allowed[slot] else FAR
     for copy in range(trees.end[root] - 1, root - 1, -1):
-        if trees.lanes.spare[copy]:
+        if trees.branches.spare[copy]:
             continue
         value = scratch.value[copy - root]
         for claim in range(trees.first_claim[copy] + 1, trees.first_claim[copy + 1]):
@@ -160,7 +160,7 @@ def _trace_back(
 ) -> None:
     found = prices.found
     for copy in range(root, trees.end[root]):
-        if trees.lanes.spare[copy]:
+        if trees.branches.spare[copy]:
             continue
         value, found.hops[copy] = scratch.value[copy - root], 0
         if copy == root:

@@ -6,9 +6,9 @@ import numpy as np
 
 from idago.fast.bound import knapsacks
 from idago.fast.bound.charges import lay_out_charges
-from idago.fast.bound.doubles import Doubles
 from idago.fast.bound.learning import learn_shares, learn_urgency
 from idago.fast.bound.prices import price_trees
+from idago.fast.bound.standbys import StandbyBound
 from idago.fast.bound.state import Prices, new_scratch
 from idago.fast.embedding_arrays import copy_embedding, new_embedding
 from idago.fast.guide import Guide
@@ -31,7 +31,7 @@ class Bound:
         roots = (c.index for name in names for c in problem.copies[name] if c.parent is None)
         self._roots = ints(sorted(roots))
         self._charges = lay_out_charges(problem, graph, trees, names)
-        self._doubles = Doubles(problem, trees, self._charges, names)
+        self._standbys = StandbyBound(problem, trees, self._charges, names)
         copies, resources, bills = len(trees.parent), len(graph.price), len(graph.block_price)
         found = new_embedding(copies, longest_route)
         self._prices = Prices(
@@ -41,7 +41,7 @@ class Bound:
             tree_value=np.zeros(copies),
             found=found,
             found_charge=np.zeros_like(found.route),
-            step_cost=1e-13 * problem.yardstick,
+            step_cost=1e-13 * problem.cost_scale,
         )
         self._scratch = new_scratch(graph, trees)
         self._times = np.zeros((largest_tree(trees), 3))
@@ -78,13 +78,13 @@ class Bound:
         prices.unit[:] = self._linear
         prices.unit[billed] *= 1 - self._rest[graph.bill[billed]]
         prices.unit[:] += self._toll
-        with self._doubles.let_off(prices.unit) as doubles:
+        with self._standbys.let_off(prices.unit) as standbys:
             self._work += price_trees(graph, trees, charges, prices, self._roots, self._scratch)
         self._sacks.rest[:] = self._rest * graph.block_price
         packing, work = knapsacks.pack(graph, trees, charges, self._sacks)
         self._work += work + _ROUND_WORK
         capacity_worth = self._toll[self._limited] @ graph.capacity[self._limited]
-        value = prices.tree_value.sum() + doubles - capacity_worth - self._limits_worth - packing
+        value = prices.tree_value.sum() + standbys - capacity_worth - self._limits_worth - packing
         self.value = max(self.value, float(value - self._trifles))
         if self.rounds == 0:
             least = 0.1 * prices.tree_value[self._roots].mean() or 1.0
@@ -147,6 +147,6 @@ def _typical_prices(problem: Problem, linear: Array, limited: Array) -> Array:
         kind = arrays.resource_name == name
         priced = linear[kind & (linear > 0)]
         sizes = arrays.capacity[kind & limited]
-        fallback = problem.yardstick / sizes.mean() if len(sizes) else 0.0
+        fallback = problem.cost_scale / sizes.mean() if len(sizes) else 0.0
         typical[kind] = priced.mean() if len(priced) else fallback
     return typical

@@ -69,7 +69,7 @@ class Admission:
         Up to `losses` of the expendable may find none. If more do, all is put back as it was.
         """
         chain = self._chain
-        overdraft = self._problem.yardstick * 2 ** self._chance.uniform(-3, 7)
+        overdraft = self._problem.cost_scale * 2 ** self._chance.uniform(-3, 7)
         if not chain.insert(name, 1, overdraft):
             return False
         lifted: list[str] = []

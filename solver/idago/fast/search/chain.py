@@ -78,7 +78,7 @@ class Chain:
         paces = np.ones(len(self._number))
         for name, copies in self._problem.copies.items():
             limits = [copy.limit for copy in copies if 0 < copy.limit < math.inf]
-            paces[self._number[name]] = self._problem.yardstick / min(limits, default=1e3)
+            paces[self._number[name]] = self._problem.cost_scale / min(limits, default=1e3)
         return paces
 
     @property
@@ -206,7 +206,7 @@ class Chain:
     def add_relays(self, names: Iterable[str]) -> None:
         for name in names:
             before = math.inf
-            while self.cost < before - 1e-9 * self._problem.yardstick:  # Undoing leaves noise.
+            while self.cost < before - 1e-9 * self._problem.cost_scale:  # Undoing leaves noise.
                 before = self.cost
                 add_relays(self._graph, self._trees, self._search, self._number[name])
 

@@ -62,7 +62,7 @@ def in_time(trees: Trees, plan: EmbeddingArrays, shop: Workshop, copy: int) -> b
         shop.due[trees.parent[copy]] if trees.awaited[copy] else np.inf, trees.limit[copy]
     )
     shop.due[copy] = arrival - transit(trees, plan, copy)
-    start = shop.starts[trees.echoes[copy]] if trees.echoes[copy] >= 0 else 0.0
+    start = shop.starts[trees.aliases[copy]] if trees.aliases[copy] >= 0 else 0.0
     return bool(min(shop.due[copy] - start, _spare_transit(trees, plan, copy)) >= -SLACK)
 
 
@@ -76,14 +76,14 @@ def _spare_transit(trees: Trees, plan: EmbeddingArrays, copy: int) -> float:
 
 @kernel
 def set_starts(trees: Trees, plan: EmbeddingArrays, shop: Workshop, service: int) -> None:
-    """When each copy has the last of its placed inputs, which only an echo needs to know."""
+    """When each copy has the last of its placed inputs, which only an alias needs to know."""
     first, end = trees.first_copy[service], trees.first_copy[service + 1]
     if not trees.echoing[service]:
         return
     for copy in range(first, end):
         shop.starts[copy] = 0.0
     for copy in trees.producers_first[first:end]:
-        above, model = trees.parent[copy], trees.echoes[copy]
+        above, model = trees.parent[copy], trees.aliases[copy]
         if above >= 0 and plan.slot[copy] >= 0 and trees.awaited[copy]:
             arrival = shop.starts[model if model >= 0 else copy] + transit(trees, plan, copy)
             shop.starts[above] = max(shop.starts[above], arrival)

@@ -120,7 +120,7 @@ def choose_subtrees(graph: Graph, trees: Trees, search: Search, count: int, hub:
     site = _site_of(graph, hub) if hub >= 0 else -1
     for service in search.chosen[:count]:
         first, end = span(trees, service)
-        # A running service pays a fee for any move, and rival lanes keep each other in place.
+        # A running service pays a fee for any move, and rival branches keep each other in place.
         is_held = search.running.any_change[service] > 0 or is_protected(trees, service)
         boldness = WHOLE_IF_HELD if is_held else WHOLE
         large = end - first > LARGE

@@ -35,12 +35,12 @@ def embed(
     copy, searched = top, -1
     stale = True
     while copy < trees.end[top]:
-        if trees.echoing[trees.service[top]] and (copy == top or trees.echoes[copy] >= top):
+        if trees.echoing[trees.service[top]] and (copy == top or trees.aliases[copy] >= top):
             set_starts(trees, plan, shop, trees.service[top])
             ledger.totals[EFFORT] += (
                 trees.first_copy[trees.service[top] + 1] - trees.first_copy[trees.service[top]]
             ) / 4
-        if stale or trees.lanes.standby[copy] or _follows_kin(trees, copy, top):
+        if stale or trees.branches.standby[copy] or _follows_kin(trees, copy, top):
             label_subtree(graph, trees, ledger, guide, running, shop, copy, top)
             searched = copy
         slot = trace(graph, trees, ledger, shop, copy, copy - top)

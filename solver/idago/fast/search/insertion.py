@@ -16,7 +16,7 @@ EVERYWHERE = 0.1  # may go to any site,
 AS_RUNNING = 0.3  # goes back to where it runs,
 AS_BOUND = 0.3  # or goes where the bound had it.
 SHUNNING = 0.3
-"""The chance that a first lane, a singleton or a small problem keeps off some sites at once."""
+"""The chance that a first branch, a singleton or a small problem keeps off some sites at once."""
 
 
 @entry
@@ -31,8 +31,8 @@ def insert(
         choose_style(search)
         search.shop.style[OVERDRAFT] = overdraft
         search.shop.style[RELAYS], search.shop.style[DETOURS] = True, attempt % 2 == 0
-        _shun_for_lanes(trees, search, service)
-        # An echo must know where and when its model runs, which is in an earlier tree.
+        _shun_for_branches(trees, search, service)
+        # An alias must know where and when its model runs, which is in an earlier tree.
         shuffle(search.chance, search.tops, 0 if trees.echoing[service] else tops)
         for top in search.tops[:tops]:
             if not _place(graph, trees, search, top, 7):
@@ -79,7 +79,7 @@ def _place(graph: Graph, trees: Trees, search: Search, top: int, tries: int) -> 
 
 
 @tiny
-def _shun_for_lanes(trees: Trees, search: Search, service: int) -> None:
+def _shun_for_branches(trees: Trees, search: Search, service: int) -> None:
     """Once for all its trees, since each that kept off other sites would open pods of its own."""
     if is_protected(trees, service):
         _shun_some(search, uniform(search.chance) < SHUNNING)
@@ -95,7 +95,7 @@ def _has_ties(trees: Trees, top: int) -> bool:
 
 @tiny
 def _shun_some(search: Search, shuns: bool) -> None:
-    """What is best for a first lane or tree may leave its rival, or the other trees, no way.
+    """What is best for a first branch or tree may leave its rival, or the other trees, no way.
 
     It may also be to stay out of a block that would pay once the other trees have followed.
     """
@@ -116,7 +116,7 @@ def rebuild(graph: Graph, trees: Trees, search: Search, count: int, tops: int) -
     spread = 1.0 if uniform(chance) < EVERYWHERE else 0.8 * uniform(chance)
     for service in search.chosen[:count]:
         choose_region(graph, trees, search, service, tops, spread)
-        _shun_for_lanes(trees, search, service)
+        _shun_for_branches(trees, search, service)
         if not _copy_model(graph, trees, search, service):
             for top in search.tops[:tops]:
                 if trees.service[top] == service and not _place(graph, trees, search, top, 2):

@@ -58,22 +58,22 @@ def _open_slots(
     row: int,
     urgency: float,
 ) -> None:
-    start = shop.starts[trees.echoes[copy]] if trees.echoes[copy] >= 0 else 0.0
+    start = shop.starts[trees.aliases[copy]] if trees.aliases[copy] >= 0 else 0.0
     pin = tied_slot(trees, ledger.plan, copy)
     running, fee = running.plan.slot[copy], running.each_move[trees.service[copy]]
     work, allowed = trees.slot_times[trees.rows[copy, WORK]], trees.allowed[copy]
     value, ready = shop.value[row], shop.ready[row]
-    in_lane = trees.lanes.top[copy] >= 0
-    if in_lane:
+    in_branch = trees.branches.top[copy] >= 0
+    if in_branch:
         bar_sites(graph, trees, ledger.plan, copy, region(shop), shop.shunned, shop.barred)
         ledger.totals[EFFORT] += shop.region[-1] / 2
     is_free = pin < 0 and trees.only_slot[copy] < 0
     # What feeds the subtree's first free copy may then stay where it was.
     is_first = row == 0 or trees.only_slot[trees.parent[copy]] >= 0
-    is_long_shot = len(trees.end) <= FEW and is_first and not in_lane
+    is_long_shot = len(trees.end) <= FEW and is_first and not in_branch
     shuns = is_free and (trees.tie[copy] >= 0 or is_long_shot)
     for site in region(shop):
-        is_open = not (in_lane and trees.lanes.unpinned[copy] and shop.barred[site])
+        is_open = not (in_branch and trees.branches.unpinned[copy] and shop.barred[site])
         is_open &= not (shuns and shop.shunned[site])
         for slot in slots_at(graph, site):
             cost = urgency * work[slot] + (fee if running >= 0 and slot != running else 0.0)
@@ -110,7 +110,7 @@ def _take_input(
 
 @tiny
 def may_ride(trees: Trees, copy: int) -> bool:
-    return bool(trees.private[copy] or trees.lanes.way[copy] >= 0)
+    return bool(trees.private[copy] or trees.branches.way[copy] >= 0)
 
 
 @tiny
@@ -124,7 +124,9 @@ def _ride_cost(
     twin: int,
 ) -> float:
     is_open = shop.inside[graph.slot_site[plan.slot[twin]]]
-    if is_open and (trees.lanes.top[copy] < 0 or not route_clashes(graph, trees, plan, copy, twin)):
+    if is_open and (
+        trees.branches.top[copy] < 0 or not route_clashes(graph, trees, plan, copy, twin)
+    ):
         return float(shop.value[row, plan.slot[twin]])
     return np.inf
 
@@ -144,13 +146,13 @@ def best_twin(
     for member in claims_of(trees, trees.claim_key[trees.first_claim[copy]]):
         other = trees.claim_copy[member]
         if is_twin(trees, plan, copy, other, consumer) and (
-            trees.lanes.way[copy] >= 0
+            trees.branches.way[copy] >= 0
             or _ride_cost(graph, trees, plan, shop, copy, row, other) < cost
         ):
             return int(other)
     # A first choice that cannot fail is its own standby.
-    rival = trees.lanes.rival[copy]
-    if trees.lanes.standby[copy] and plan.slot[rival] >= 0:
+    rival = trees.branches.rival[copy]
+    if trees.branches.standby[copy] and plan.slot[rival] >= 0:
         price = _ride_cost(graph, trees, plan, shop, copy, row, rival)
         return int(rival) if price < np.inf and price <= cost * (1 + 1e-9) else -1
     return -1

@@ -65,7 +65,7 @@ def cover(graph: Graph, trees: Trees, ledger: Ledger, claim: int, reader: int) -
     for member in claims_of(trees, trees.claim_key[claim]):
         other = trees.claim_copy[member]
         slot = plan.slot[other]
-        is_idle = member == trees.first_claim[other] and trees.lanes.standby[other]
+        is_idle = member == trees.first_claim[other] and trees.branches.standby[other]
         if member == claim or slot < 0 or (is_idle and not ledger.holding[other]):
             continue
         amounts = trees.amounts[trees.claim_row[member]]
@@ -144,9 +144,9 @@ def _spare(room: float) -> float:
 def book(graph: Graph, trees: Trees, ledger: Ledger, copy: int, sign: int) -> None:
     """Add or remove all that a placed copy claims."""
     plan, first, pod = ledger.plan, trees.first_claim[copy], trees.relay_pod[copy]
-    if plan.hops[copy] and not trees.lanes.standby[copy]:
+    if plan.hops[copy] and not trees.branches.standby[copy]:
         _book_arcs(graph, trees, ledger, first, plan.slot[trees.parent[copy]], sign)
-    if trees.lanes.way[copy] >= 0:
+    if trees.branches.way[copy] >= 0:
         _book_protection(graph, trees, ledger, copy, sign)
     for claim in range(first + 1, trees.first_claim[copy + 1]):
         _book_slot(graph, trees, ledger, claim, plan.slot[copy], sign)
@@ -163,10 +163,10 @@ def book(graph: Graph, trees: Trees, ledger: Ledger, copy: int, sign: int) -> No
 
 @kernel
 def _book_protection(graph: Graph, trees: Trees, ledger: Ledger, copy: int, sign: int) -> None:
-    plan, rival = ledger.plan, trees.lanes.rival[copy]
+    plan, rival = ledger.plan, trees.branches.rival[copy]
     ledger.totals[OVERLOADS] += sign * breaches(graph, trees, plan, copy)
     ledger.totals[EFFORT] += 3
-    standby = copy if trees.lanes.standby[copy] else rival
+    standby = copy if trees.branches.standby[copy] else rival
     if rival >= 0 and plan.slot[standby] >= 0:
         holds = not is_same(plan, copy, rival) if sign > 0 else standby != copy
         if holds != ledger.holding[standby]:
@@ -182,7 +182,7 @@ def _book_arcs(
     copy, amounts = trees.claim_copy[claim], trees.amounts[trees.claim_row[claim]]
     marks, calls = cover(graph, trees, ledger, claim, reader), trees.request_row[copy]
     start, end = _pull(graph, trees, ledger.plan, claim, reader)
-    flows = not (trees.lanes.standby[copy] and claim == trees.first_claim[copy])
+    flows = not (trees.branches.standby[copy] and claim == trees.first_claim[copy])
     for arc in ledger.plan.route[copy, start:end]:
         if arc < graph.arcs:
             ledger.users[arc, trees.service[copy]] += sign * (amounts[arc] > 0)

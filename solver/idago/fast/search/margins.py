@@ -64,7 +64,7 @@ def pull_price(
         back, requests = graph.back[arc], trees.amounts[trees.request_row[copy], arc]
         price += arc_price(graph, ledger, guide, shop, back, requests)
         by_use += requests * graph.price[back] * shop.noise[back]
-    return float(max(0.0, price - by_use * trees.lanes.standby[copy]))
+    return float(max(0.0, price - by_use * trees.branches.standby[copy]))
 
 
 @kernel

@@ -127,7 +127,7 @@ def _tidy(graph: Graph, trees: Trees, search: Search, count: int, tops: int) -> 
     sound = ledger.totals[OVERLOADS] == 0
     for service in search.chosen[:count]:
         if sound and trees.echoing[service]:
-            # What has moved may feed an echo elsewhere.
+            # What has moved may feed an alias elsewhere.
             first, end = span(trees, service)
             sound = is_sound(graph, trees, ledger.plan, shop, first, end)
     return bool(sound)

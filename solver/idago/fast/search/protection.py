@@ -1,4 +1,4 @@
-"""Whether the copies of a protected service keep their lanes apart."""
+"""Whether the copies of a protected service keep their branches apart."""
 
 from idago.fast.embedding_arrays import EmbeddingArrays, same_route
 from idago.fast.layout import Graph, Trees, claims_of
@@ -7,17 +7,17 @@ from idago.kernels.jit import Array, kernel, tiny
 
 @tiny
 def is_protected(trees: Trees, service: int) -> bool:
-    return bool(trees.lanes.way[trees.first_copy[service + 1] - 1] >= 0)
+    return bool(trees.branches.way[trees.first_copy[service + 1] - 1] >= 0)
 
 
 @kernel
 def breaches(graph: Graph, trees: Trees, plan: EmbeddingArrays, copy: int) -> int:
-    """How often a placed copy meets the rival lane at a site, or differs from a twin.
+    """How often a placed copy meets the rival branch at a site, or differs from a twin.
 
-    Twins become one input, so that their lanes would otherwise depend on sites unseen.
+    Twins become one input, so that their branches would otherwise depend on sites unseen.
     """
     count = route_clashes(graph, trees, plan, copy, copy)
-    if trees.lanes.unpinned[copy]:
+    if trees.branches.unpinned[copy]:
         count += _clashes(graph, trees, plan, copy, graph.slot_site[plan.slot[copy]])
     for member in claims_of(trees, trees.claim_key[trees.first_claim[copy]]):
         other = trees.claim_copy[member]
@@ -30,7 +30,7 @@ def breaches(graph: Graph, trees: Trees, plan: EmbeddingArrays, copy: int) -> in
 def is_twin(trees: Trees, plan: EmbeddingArrays, copy: int, other: int, consumer: int) -> bool:
     """Of two copies under one key: whether the other is placed, and is read in this slot too."""
     placed = plan.slot[other] >= 0 and plan.slot[trees.parent[other]] == consumer
-    return bool(placed and trees.lanes.way[other] == trees.lanes.way[copy])
+    return bool(placed and trees.branches.way[other] == trees.branches.way[copy])
 
 
 @tiny
@@ -50,13 +50,13 @@ def route_clashes(graph: Graph, trees: Trees, plan: EmbeddingArrays, copy: int, 
 
 @kernel
 def _clashes(graph: Graph, trees: Trees, plan: EmbeddingArrays, copy: int, site: int) -> int:
-    lanes, count = trees.lanes, 0
-    if lanes.top[copy] < 0 or lanes.vital[lanes.vital_row[copy], site]:
+    branches, count = trees.branches, 0
+    if branches.top[copy] < 0 or branches.vital[branches.vital_row[copy], site]:
         return 0
-    rival = lanes.rival[lanes.top[copy]]
+    rival = branches.rival[branches.top[copy]]
     for other in range(rival, trees.end[rival]):
-        if plan.slot[other] >= 0 and lanes.top[other] == rival:
-            count += lanes.unpinned[other] and graph.slot_site[plan.slot[other]] == site
+        if plan.slot[other] >= 0 and branches.top[other] == rival:
+            count += branches.unpinned[other] and graph.slot_site[plan.slot[other]] == site
             for step in plan.route[other, : plan.hops[other]]:
                 count += step >= graph.arcs and graph.head[step] == site
     return count
@@ -72,8 +72,8 @@ def bar_sites(
     shunned: Array,
     barred: Array,
 ) -> None:
-    """Mark which of `sites` the rival lane uses, or while that is absent, are kept for it."""
-    top = trees.lanes.top[copy]
-    is_first = top >= 0 and plan.slot[trees.lanes.rival[top]] < 0
+    """Mark which of `sites` the rival branch uses, or while that is absent, are kept for it."""
+    top = trees.branches.top[copy]
+    is_first = top >= 0 and plan.slot[trees.branches.rival[top]] < 0
     for site in sites:
         barred[site] = shunned[site] if is_first else _clashes(graph, trees, plan, copy, site) > 0

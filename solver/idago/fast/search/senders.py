@@ -48,7 +48,7 @@ def new_relay(
 ) -> tuple[float, int]:
     """The price and slot of the cheapest at a site."""
     least, best = np.inf, -1
-    if trees.lanes.top[copy] >= 0 and shop.barred[site]:
+    if trees.branches.top[copy] >= 0 and shop.barred[site]:
         return least, best
     for slot in slots_at(graph, site):
         free = not shop.relaying[slot]
@@ -122,7 +122,7 @@ def _follow(
     for at in range(plan.hops[other] - 1, -1, -1):
         step = plan.route[other, at]
         site, time = graph.head[step], time + delay[step]
-        is_barred = step >= graph.arcs and trees.lanes.top[copy] >= 0 and shop.barred[site]
+        is_barred = step >= graph.arcs and trees.branches.top[copy] >= 0 and shop.barred[site]
         if cost == np.inf or time > trees.latest[copy, site] or is_barred:
             return
         cost += urgency * delay[step]

@@ -48,9 +48,9 @@ class Workshop(Struct):
     relaying: Array
     """By slot: a relay of the present information runs there."""
     barred: Array
-    """By site: the present copy's lane may not use its pools."""
+    """By site: the present copy's branch may not use its pools."""
     shunned: Array
-    """By site: the present subtree keeps off it, as a first lane does for its rival."""
+    """By site: the present subtree keeps off it, as a first branch does for its rival."""
     kin: Array
     """The copies that are being rewired, and their routes before."""
     spare: EmbeddingArrays
@@ -59,7 +59,7 @@ class Workshop(Struct):
     heap_keys: Array
     heap_sites: Array
     starts: Array
-    """By copy: when it has its last input, in services with echoes."""
+    """By copy: when it has its last input, in services with aliases."""
 
 
 PRODUCER, DETOUR = -1, -2

@@ -12,7 +12,7 @@ from idago.forest.network_arrays import NetworkArrays, Packing
 from idago.forest.trees import Claim
 from idago.kernels.arrays import Floats
 from idago.model.network import PodId, PoolId
-from idago.program.instances.sheet import Sheet, Terms, times, total
+from idago.program.builder import Builder, Terms, times, total
 
 MOST_BINS = 40
 """Pools with more machines or blocks are held to their loads and measures. That is a relaxation,
@@ -23,11 +23,11 @@ _Pods = Mapping[PodId, tuple[PodSize, int, int]]
 
 
 class Loads:
-    def __init__(self, sheet: Sheet, arrays: NetworkArrays) -> None:
-        self._sheet, self._arrays = sheet, arrays
+    def __init__(self, builder: Builder, arrays: NetworkArrays) -> None:
+        self._builder, self._arrays = builder, arrays
         self._claims: dict[tuple[int, Hashable], list[Terms]] = defaultdict(list)
         self._pods: dict[int, dict[PodId, tuple[PodSize, int, int]]] = defaultdict(dict)
-        self._blocks = [sheet.count(most) for most in arrays.block_max]
+        self._blocks = [builder.count(most) for most in arrays.block_max]
         self.held: set[Hashable] = set()
         """The keys that take room, but are not billed by use."""
         self._most: dict[int, int] = {}
@@ -50,7 +50,7 @@ class Loads:
 
     def close(self) -> Terms:
         """Add the capacities and the packings, and return the cost."""
-        sheet, arrays, blocks = self._sheet, self._arrays, self._blocks
+        builder, arrays, blocks = self._builder, self._arrays, self._blocks
         loads: dict[int, Terms] = defaultdict(list)
         cost = list(zip(blocks, arrays.block_price.tolist(), strict=True))
         for (resource, key), claims in self._claims.items():
@@ -58,9 +58,9 @@ class Loads:
             cost += [] if key in self.held else times(largest, arrays.price[resource])
         for resource, load in loads.items():
             if np.isfinite(room := arrays.capacity[resource] / arrays.block_size[resource]):
-                sheet.at_most(load, [], room)
+                builder.at_most(load, [], room)
             if (bill := arrays.bill[resource]) >= 0:
-                sheet.at_most(load, [(blocks[bill], 1)], TOLERANCE)
+                builder.at_most(load, [(blocks[bill], 1)], TOLERANCE)
         for packing in arrays.packings:
             if (pods := self._pods[packing.slot]) and packing.block is None:
                 self._fill_machines(packing, pods)
@@ -71,13 +71,17 @@ class Loads:
     def _largest(self, claims: Sequence[Terms]) -> Terms:
         if len(claims) == 1:
             return claims[0]
-        largest = [(self._sheet.amount(), 1.0)]
+        largest = [(self._builder.amount(), 1.0)]
         for claim in claims:
-            self._sheet.at_most(claim, largest)
+            self._builder.at_most(claim, largest)
         return largest
 
     def _fill_blocks(self, packing: Packing, pods: _Pods, bought: int) -> None:
-        sheet, wanted, most = self._sheet, _by_size(pods), self._arrays.capacity[packing.resource]
+        builder, wanted, most = (
+            self._builder,
+            _by_size(pods),
+            self._arrays.capacity[packing.resource],
+        )
         at_most = {
             size: sum(int(count) * self._most[runs] for runs, count in terms)
             for size, terms in wanted.items()
@@ -93,22 +97,22 @@ class Loads:
         apart = sum(np.ceil(at_most[size] / max(1, in_one[size])) for size in wanted)
         if (count := int(min(most, apart))) > MOST_BINS:
             return
-        used = [sheet.count() for _ in range(count)]
+        used = [builder.count() for _ in range(count)]
         bins = []
         for position, in_use in enumerate(used):
-            bins.append({size: sheet.count(in_one[size]) for size in wanted})
+            bins.append({size: builder.count(in_one[size]) for size in wanted})
             for size, held in bins[-1].items():
-                sheet.at_most([(held, 1)], [(in_use, in_one[size])])
+                builder.at_most([(held, 1)], [(in_use, in_one[size])])
             for name, whole in block.items():
                 if whole:
-                    sheet.at_most(_taken(bins[-1], name, whole), [(in_use, 1)])
+                    builder.at_most(_taken(bins[-1], name, whole), [(in_use, 1)])
             if position:
-                sheet.implies(in_use, used[position - 1])
-        sheet.at_most(total(used), [(bought, 1)])
+                builder.implies(in_use, used[position - 1])
+        builder.at_most(total(used), [(bought, 1)])
         self._hold_all(packing, wanted, bins)
 
     def _fill_machines(self, packing: Packing, pods: _Pods) -> None:
-        sheet, machines = self._sheet, packing.pool.machines
+        builder, machines = self._builder, packing.pool.machines
         if len(machines) > MOST_BINS:
             return
         wanted = _by_size(pods)
@@ -125,18 +129,18 @@ class Loads:
             # Running pods stay even where there is no room for them, and then nothing joins them.
             full = any(sum(x for _, x in pinned[position, r]) > rooms[r] * FIT for r in rooms)
             bins.append(
-                {size: sheet.count(0 if full else _how_many(size, rooms)) for size in wanted}
+                {size: builder.count(0 if full else _how_many(size, rooms)) for size in wanted}
             )
             for name, room in rooms.items():
                 if np.isfinite(room) and not full:
-                    sheet.at_most(_taken(bins[-1], name, 1) + pinned[position, name], [], room)
+                    builder.at_most(_taken(bins[-1], name, 1) + pinned[position, name], [], room)
         self._hold_all(packing, wanted, bins)
 
     def _hold_all(
         self, packing: Packing, wanted: Mapping[PodSize, Terms], bins: list[dict[PodSize, int]]
     ) -> None:
         for size, count in wanted.items():
-            self._sheet.equal(total(each[size] for each in bins), count)
+            self._builder.equal(total(each[size] for each in bins), count)
         self._bins.append((packing, bins))
 
     def arrangements(self, value: Floats) -> Iterator[tuple[PoolId, Arrangement]]:

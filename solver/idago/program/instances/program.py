@@ -7,29 +7,28 @@ from idago.forest.embedding import Embedding
 from idago.kernels.arrays import Floats
 from idago.problem.budget import Budget
 from idago.problem.problem import Problem, admission_worth
+from idago.program.builder import Builder, Terms, total
 from idago.program.highs import Answer
 from idago.program.instances.loads import Loads
 from idago.program.instances.relays import Relays
-from idago.program.instances.sheet import Sheet, Terms, total
 from idago.program.instances.wiring import Common, Wiring
-from idago.program.supervisor import run
 
 IDLE = 1e-5
-"""Of the yardstick: what a relay must save, so that none runs merely because it is free."""
+"""What a relay must save, as a share of the cost scale. Else it might run because it is free."""
 
 
 class InstanceProgram:
-    """For some of a problem's services. Without `tied`, it has no ties or lanes."""
+    """For some of a problem's services. Without `tied`, it has no ties or branches."""
 
     def __init__(self, problem: Problem, names: Sequence[str], *, tied: bool = True) -> None:
-        self._problem, self._sheet, arrays = problem, Sheet(), problem.forest.arrays
-        self._loads = Loads(self._sheet, arrays)
-        self._relays = Relays(self._sheet, arrays, self._loads)
+        self._problem, self._builder, arrays = problem, Builder(), problem.forest.arrays
+        self._loads = Loads(self._builder, arrays)
+        self._relays = Relays(self._builder, arrays, self._loads)
         copies = [copy for name in names for copy in problem.copies[name]]
         wanted = Counter(copy.relay.pod.key for copy in copies if copy.relay)
-        echoes = any(copy.echo for copy in copies)
-        lone = [key for key, count in wanted.items() if count == 1 and not echoes]
-        common = Common(problem, self._sheet, self._loads, self._relays, set(lone), tied)
+        aliases = any(copy.alias for copy in copies)
+        lone = [key for key, count in wanted.items() if count == 1 and not aliases]
+        common = Common(problem, self._builder, self._loads, self._relays, set(lone), tied)
         self._wirings = {name: Wiring(common, problem.copies[name]) for name in names}
         self._relays.close()
         self._cost = self._loads.close()
@@ -47,18 +46,18 @@ class InstanceProgram:
         required = [wiring.admitted for wiring in self._wirings.values()]
         objective = self._cost
         if charge_moves:
-            idle = total(self._relays.running.values(), IDLE * self._problem.yardstick)
+            idle = total(self._relays.running.values(), IDLE * self._problem.cost_scale)
             objective = objective + idle + self._moves()
             if not self._problem.running:
                 required += [variable for variable, value in known.items() if value]
-        return run(self._sheet.matrices(objective, required), budget, start=known, options=options)
+        return self._builder.minimise(objective, required, budget, start=known, options=options)
 
     def fullest(self, budget: Budget, optional: Sequence[str] = ()) -> Answer:
         """Admit as many of `optional` as fit beside the others, the earlier ones on a tie."""
         worth = admission_worth(optional)
         required = [wiring.admitted for name, wiring in self._wirings.items() if name not in worth]
         objective: Terms = [(self._wirings[name].admitted, -w) for name, w in worth.items()]
-        return run(self._sheet.matrices(objective, required), budget.silent(), start={})
+        return self._builder.minimise(objective, required, budget.silent())
 
     def read(self, value: Floats) -> Embedding:
         for pool, arrangement in self._loads.arrangements(value):
@@ -71,9 +70,9 @@ class InstanceProgram:
         for name, wiring in self._wirings.items():
             if running := self._problem.running.get(name):
                 moves, detours = wiring.departures(running.embedding)
-                changed = self._sheet.amount(1)
+                changed = self._builder.amount(1)
                 for variable in dict.fromkeys([*moves, *detours]):
-                    self._sheet.implies(variable, changed)
+                    self._builder.implies(variable, changed)
                 fees += [(changed, running.any_change), *total(moves, running.each_move)]
         return fees
 

@@ -5,12 +5,12 @@ from collections.abc import Hashable, Mapping
 
 from idago.forest.network_arrays import NetworkArrays
 from idago.model.service import Service
+from idago.program.builder import Builder, total
 from idago.program.instances.pulls import Ends, Pull, Sender
-from idago.program.instances.sheet import Sheet, total
 
 
 def require_second_sites(
-    sheet: Sheet,
+    builder: Builder,
     arrays: NetworkArrays,
     service: Service,
     runs: Mapping[str, Mapping[int, int]],
@@ -20,17 +20,20 @@ def require_second_sites(
     for name, excused in service.doubled.items():
         sites = {slot: arrays.slots[slot][0] for slot in runs[name]}
         weighed = [(here, 1.0 + (sites[slot] in excused)) for slot, here in runs[name].items()]
-        sheet.at_most([(admitted, 2)], weighed)
+        builder.at_most([(admitted, 2)], weighed)
         for lost in sorted(set(sites.values()) - excused):
             others = (here for slot, here in runs[name].items() if sites[slot] != lost)
-            sheet.at_most([(admitted, 1)], total(others))
+            builder.at_most([(admitted, 1)], total(others))
 
 
-def keep_lanes_apart(
-    sheet: Sheet, arrays: NetworkArrays, service: Service, pulls: Mapping[tuple[Ends, Sender], Pull]
+def keep_branches_apart(
+    builder: Builder,
+    arrays: NetworkArrays,
+    service: Service,
+    pulls: Mapping[tuple[Ends, Sender], Pull],
 ) -> None:
     """No site's loss takes both an input's first choice and its standby."""
-    needs: dict[tuple[Hashable, str], int] = defaultdict(lambda: sheet.amount(1))
+    needs: dict[tuple[Hashable, str], int] = defaultdict(lambda: builder.amount(1))
     """Whether an instance, a relay or a pinned function's pull depends on a site."""
 
     def node(ends: Ends, end: Sender, function: str) -> Hashable:
@@ -51,16 +54,16 @@ def keep_lanes_apart(
         for lost in sites if picks else ():
             mine = needs[node(ends, reader, consumer), lost]
             there = [pick for sender, pick in picks.items() if arrays.slots[sender.slot][0] == lost]
-            sheet.at_most(total(there), [(mine, 1)])
+            builder.at_most(total(there), [(mine, 1)])
             for sender, pick in picks.items() if _feeds_can_fail(service, ends) else ():
-                sheet.at_most(
+                builder.at_most(
                     [(needs[node(ends, sender, producer), lost], 1), (pick, 1)], [(mine, 1)], 1
                 )
         if is_standby and not reader.is_relay:
             stands_by = total(pulls[ends, reader].picks.values())
             for lost in (site for site in sites if site not in service.vital_sites[consumer]):
                 both = (needs[((producer, consumer, each), reader), lost] for each in (False, True))
-                sheet.at_most(total(both), stands_by)
+                builder.at_most(total(both), stands_by)
 
 
 def _feeds_can_fail(service: Service, ends: Ends) -> bool:

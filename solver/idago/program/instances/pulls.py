@@ -10,8 +10,8 @@ import numpy as np
 from idago.forest.network_arrays import NetworkArrays
 from idago.forest.trees import Copy
 from idago.kernels.arrays import SLACK, Floats, Mask
+from idago.program.builder import Builder, Terms, total
 from idago.program.instances.loads import Loads
-from idago.program.instances.sheet import Sheet, Terms, total
 
 Ends = tuple[str, str, bool]
 """As in `Copy.ends`."""
@@ -56,44 +56,44 @@ class Puller:
     """Adds the pulls of one stream, of which `copy` is any copy."""
 
     def __init__(
-        self, sheet: Sheet, arrays: NetworkArrays, copy: Copy, open_arcs: Mask, latest: Floats
+        self, builder: Builder, arrays: NetworkArrays, copy: Copy, open_arcs: Mask, latest: Floats
     ) -> None:
-        self._sheet, self._arrays, self._copy = sheet, arrays, copy
+        self._builder, self._arrays, self._copy = builder, arrays, copy
         self._open, self._latest = open_arcs, latest
 
     def pull(self, slot: int, reads: int, offers: Mapping[Sender, Offer]) -> Pull:
         """If `reads` is 1, the reader in this slot picks one sender."""
-        sheet, pull = self._sheet, Pull(slot)
+        builder, pull = self._builder, Pull(slot)
         due = self._latest[self._arrays.slot_site[slot]] + SLACK
         for sender, offer in offers.items():
             route = self._arrays.shortest_route(sender.slot, slot) if self._copy.direct else ()
             if route is None or not all(self._open[arc] for arc in route):
                 continue
             if offer.earliest + sum(self._copy.delay[arc] for arc in route) <= due:
-                pick = pull.picks[sender] = sheet.count()
-                sheet.implies(pick, offer.sends)
+                pick = pull.picks[sender] = builder.count()
+                builder.implies(pick, offer.sends)
                 for arc in route:
                     pull.arcs[arc].append((pick, 1))
-        sheet.equal(total(pull.picks.values()), [(reads, 1)])
+        builder.equal(total(pull.picks.values()), [(reads, 1)])
         if not self._copy.direct:
             self._steer(pull, reads)
         return pull
 
     def _steer(self, pull: Pull, reads: int) -> None:
         """A flow that enters no site twice, so that the route can be read from it."""
-        sheet, arrays = self._sheet, self._arrays
+        builder, arrays = self._builder, self._arrays
         goal = arrays.slot_site[pull.slot]
         enters: dict[int, Terms] = defaultdict(list)
         leaves: dict[int, Terms] = defaultdict(list, {goal: [(reads, 1)]})
         for sender, pick in pull.picks.items():
             enters[arrays.slot_site[sender.slot]].append((pick, 1))
         for arc in np.flatnonzero(self._open & (arrays.tail != goal)).tolist():
-            pull.arcs[arc] = [(sheet.count(), 1)]
+            pull.arcs[arc] = [(builder.count(), 1)]
             enters[arrays.head[arc]] += pull.arcs[arc]
             leaves[arrays.tail[arc]] += pull.arcs[arc]
         for site in sorted({*enters, *leaves}):
-            sheet.equal(enters[site], leaves[site])
-            sheet.at_most(enters[site], [(reads, 1)])
+            builder.equal(enters[site], leaves[site])
+            builder.at_most(enters[site], [(reads, 1)])
 
     def load(self, loads: Loads, pull: Pull, key: Hashable) -> None:
         for arc, taken in pull.arcs.items():
@@ -105,18 +105,18 @@ class Puller:
         self, pull: Pull, offers: Mapping[Sender, Offer], arrival: Terms, horizon: float
     ) -> None:
         """`horizon` is no less than any time."""
-        sheet, departure = self._sheet, [(self._sheet.amount(), 1.0)]
-        sheet.at_most([(pick, offers[s].earliest) for s, pick in pull.picks.items()], departure)
+        builder, departure = self._builder, [(self._builder.amount(), 1.0)]
+        builder.at_most([(pick, offers[s].earliest) for s, pick in pull.picks.items()], departure)
         for sender, pick in pull.picks.items():
             _, start, work, _ = offers[sender]
-            sheet.at_most([(start, 1), (pick, work + horizon)], departure, horizon)
+            builder.at_most([(start, 1), (pick, work + horizon)], departure, horizon)
         delays = [(v, self._copy.delay[arc]) for arc, taken in pull.arcs.items() for v, _ in taken]
-        sheet.at_most(departure + delays, arrival)
+        builder.at_most(departure + delays, arrival)
 
     def limit_transit(self, pulls: Mapping[Sender, Pull], offers: Mapping[Sender, Offer]) -> None:
         """The same timing of each reader's pull, on a clock that starts at the producer."""
-        limit, none = self._copy.transit_limit, self._sheet.amount(0)
-        passed = {reader: self._sheet.amount(limit) for reader in pulls}
+        limit, none = self._copy.transit_limit, self._builder.amount(0)
+        passed = {reader: self._builder.amount(limit) for reader in pulls}
         clocks = {
             sender: Offer(offer.sends, passed[sender], offer.work, 0.0)
             if sender.is_relay

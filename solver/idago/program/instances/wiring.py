@@ -15,35 +15,35 @@ from idago.kernels.arrays import Floats
 from idago.model.network import COMPUTE, PodId
 from idago.model.service import Crew
 from idago.problem.problem import Problem
+from idago.program.builder import Builder, total
 from idago.program.instances.loads import Loads
-from idago.program.instances.protection import keep_lanes_apart, require_second_sites
+from idago.program.instances.protection import keep_branches_apart, require_second_sites
 from idago.program.instances.pulls import Ends, Offer, Pull, Puller, Sender
 from idago.program.instances.relays import Relays
-from idago.program.instances.sheet import Sheet, total
 
 
 class Common(NamedTuple):
     """What the services of one program share."""
 
     problem: Problem
-    sheet: Sheet
+    builder: Builder
     loads: Loads
     relays: Relays
     lone: Collection[Hashable]
     """The information that only one reader can want."""
     tied: bool
-    """Functions with echoes have one instance, and standbys keep to lanes, as the forest needs."""
+    """As in the forest, a function with aliases has one instance, and standbys keep to branches."""
 
 
 class Wiring:
     def __init__(self, common: Common, copies: Sequence[Copy]) -> None:
-        self._common, self._sheet, self._copies = common, common.sheet, copies
+        self._common, self._builder, self._copies = common, common.builder, copies
         self._arrays, self._service = common.problem.forest.arrays, copies[0].service
-        self._has_echoes = any(copy.echo for copy in copies)
+        self._has_aliases = any(copy.alias for copy in copies)
         self._times = Reach(self._arrays).earliest(copies)
         self._windows = {copy.index: self._window(copy) for copy in copies}
         self._horizon = self._latest_time()
-        self.admitted = self._sheet.count()
+        self.admitted = self._builder.count()
         self.runs: dict[str, dict[int, int]] = {}
         """By function and slot."""
         self._starts: dict[tuple[str, int], int] = {}
@@ -57,14 +57,14 @@ class Wiring:
             streams[copy.ends].append(copy)
         for twins in streams.values():
             self._connect(twins)
-        require_second_sites(self._sheet, self._arrays, self._service, self.runs, self.admitted)
+        require_second_sites(self._builder, self._arrays, self._service, self.runs, self.admitted)
         if common.tied and self._service.protected:
-            keep_lanes_apart(self._sheet, self._arrays, self._service, self._pulls)
+            keep_branches_apart(self._builder, self._arrays, self._service, self._pulls)
 
     def _window(self, copy: Copy) -> Window:
-        if not self._has_echoes:
+        if not self._has_aliases:
             return self._common.problem.windows[copy.index]
-        # An echo's inputs were not unfolded, so no copy has their deadlines.
+        # An alias's inputs were not unfolded, so no copy has their deadlines.
         ready, earliest = self._times[copy.index]
         return Window(
             earliest, np.where(np.isfinite(earliest), NO_LIMIT, -np.inf), np.isfinite(ready)
@@ -94,17 +94,17 @@ class Wiring:
         return list(map(int, np.flatnonzero(np.any(masks, axis=0))))
 
     def _place(self, copies: Sequence[Copy]) -> None:
-        sheet, function = self._sheet, copies[0].function
-        runs = self.runs[function.name] = {slot: sheet.count() for slot in self._slots(copies)}
-        echoed = any(copy.echo for copy in copies)
-        untied = self._has_echoes and not self._common.tied
+        builder, function = self._builder, copies[0].function
+        runs = self.runs[function.name] = {slot: builder.count() for slot in self._slots(copies)}
+        echoed = any(copy.alias for copy in copies)
+        untied = self._has_aliases and not self._common.tied
         only_one = function.singleton or (not untied and (echoed or len(copies) == 1))
         if only_one or copies[0].parent is None:
-            sheet.equal(total(runs.values()), [(self.admitted, 1)])
+            builder.equal(total(runs.values()), [(self.admitted, 1)])
         else:
-            sheet.at_most([(self.admitted, 1)], total(runs.values()))
+            builder.at_most([(self.admitted, 1)], total(runs.values()))
         for slot, here in runs.items():
-            self._starts[function.name, slot] = sheet.amount(self._horizon)
+            self._starts[function.name, slot] = builder.amount(self._horizon)
             for claim in copies[0].claims:
                 if not (_is_production(claim.key) or (function.crew and claim.pods)):
                     self._common.loads.claim_slot(claim, slot, here)
@@ -119,10 +119,10 @@ class Wiring:
                 members[copy.function.crew, slot].append(runs)
         for (crew, slot), some in members.items():
             most = math.ceil(len(some) / crew.per_pod)
-            count, key = self._sheet.count(most), PodId(self._service.name, crew.name)
-            self._sheet.at_most(total(some), [(count, crew.per_pod)])
+            count, key = self._builder.count(most), PodId(self._service.name, crew.name)
+            self._builder.at_most(total(some), [(count, crew.per_pod)])
             for runs in some:
-                self._sheet.implies(runs, count)
+                self._builder.implies(runs, count)
             whole = Claim(key, pods[crew].amounts * crew.per_pod, pods[crew].pods)
             self._common.loads.claim_slot(whole, slot, count, most)
 
@@ -132,21 +132,21 @@ class Wiring:
         assert copy.parent
         arcs = np.any([window.arcs(self._arrays, copy) for window in windows], axis=0)
         latest = np.max([window.latest for window in windows], axis=0)
-        puller = Puller(self._sheet, self._arrays, copy, arcs, latest)
+        puller = Puller(self._builder, self._arrays, copy, arcs, latest)
         offers = dict(self._producers(twins)) | dict(self._relay_offers(copy, latest))
         consumer = copy.parent.function.name
         for slot, runs in self.runs[consumer].items():
-            reads = self._sheet.count() if copy.standby else runs
+            reads = self._builder.count() if copy.standby else runs
             pull = self._pulls[copy.ends, Sender(slot, False)] = puller.pull(slot, reads, offers)
             key = (copy.transfer.key, slot) if copy.is_private else copy.transfer.key
             puller.load(self._common.loads, pull, key)
             if copy.standby:
-                self._sheet.implies(reads, runs)
+                self._builder.implies(reads, runs)
                 self._common.loads.held |= {key, (key, "requests")}
             if self._horizon:
-                at = self._sheet.amount(copy.limit)
+                at = self._builder.amount(copy.limit)
                 if copy.parent.parent and copy.is_awaited:
-                    self._sheet.implies(at, self._starts[consumer, slot])
+                    self._builder.implies(at, self._starts[consumer, slot])
                 puller.time(pull, offers, [(at, 1), (reads, -copy.intake[slot])], self._horizon)
         self._feed_relays(copy, puller, offers)
         if copy.transit_limit < math.inf:
@@ -160,8 +160,8 @@ class Wiring:
         for slot in self._slots(twins):
             sends = self.runs[copy.function.name][slot]
             for claim in (claim for claim in copy.claims if _is_production(claim.key)):
-                runs, sends = sends, self._sheet.amount(1)
-                self._sheet.implies(sends, runs)
+                runs, sends = sends, self._builder.amount(1)
+                self._builder.implies(sends, runs)
                 self._common.loads.claim_slot(claim, slot, sends)
             start, ready = self._starts[copy.function.name, slot], self._times[copy.index][0][slot]
             yield Sender(slot, False), Offer(sends, start, copy.work[slot], ready)
@@ -172,7 +172,7 @@ class Wiring:
         sites = self._arrays.slot_site
         ready = self._times[copy.index][1][sites] + copy.relay.latency
         for slot in np.flatnonzero(ready <= latest[sites] + 1e-7).tolist():
-            passes, start = self._sheet.count(), self._sheet.amount(self._horizon)
+            passes, start = self._builder.count(), self._builder.amount(self._horizon)
             yield Sender(slot, True), Offer(passes, start, copy.relay.latency[slot], ready[slot])
 
     def _feed_relays(self, copy: Copy, puller: Puller, offers: dict[Sender, Offer]) -> None:
@@ -193,7 +193,7 @@ class Wiring:
         for relay, offer in relays.items():
             readers = total(pull.picks[relay] for pull in pulls if relay in pull.picks)
             # A stream with one reader is a path, which tells the relaxation far more.
-            tie = self._sheet.equal if copy.parent.parent is None else self._sheet.at_most
+            tie = self._builder.equal if copy.parent.parent is None else self._builder.at_most
             tie([(offer.sends, 1)], readers)
 
     def read(self, value: Floats) -> Embedding:

@@ -28,7 +28,7 @@ class _Double(NamedTuple):
     """By charge, as are the amounts."""
 
 
-class Doubles:
+class StandbyBound:
     def __init__(
         self, problem: Problem, trees: Trees, charges: Charges, names: Sequence[str]
     ) -> None:
@@ -37,7 +37,7 @@ class Doubles:
         found = (
             self._double(trees, c) for c in copies.values() if c.function.name in c.service.doubled
         )
-        self._doubles = [double for double in found if double]
+        self._standbys = [double for double in found if double]
 
     def _double(self, trees: Trees, copy: Copy) -> _Double | None:
         arrays, own = self._arrays, PodId(copy.service.name, copy.function.name)
@@ -54,8 +54,8 @@ class Doubles:
     def let_off(self, unit: Floats) -> Iterator[float]:
         """Lower the charges for a while, and give what the bound gains in return."""
         charges, gain = self._charges, 0.0
-        before = [charges.surcharge[double.charges].copy() for double in self._doubles]
-        for double in self._doubles:
+        before = [charges.surcharge[double.charges].copy() for double in self._standbys]
+        for double in self._standbys:
             prices = unit[charges.resource[double.charges]]
             by_slot = np.bincount(double.slots, prices * double.amounts)[double.slots]
             by_site = np.full(len(self._arrays.site), np.inf)
@@ -67,5 +67,5 @@ class Doubles:
                 )
                 gain += _MARGIN * cheapest.sum()
         yield gain
-        for double, surcharges in zip(self._doubles, before, strict=True):
+        for double, surcharges in zip(self._standbys, before, strict=True):
             charges.surcharge[double.charges] = surcharges

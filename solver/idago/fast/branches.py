@@ -1,4 +1,4 @@
-"""The lanes of protected services as flat arrays. `forest.trees.Copy` says what they are."""
+"""The branches of protected services as flat arrays. `forest.trees.Copy` says what they are."""
 
 from collections.abc import Hashable
 
@@ -10,7 +10,7 @@ from idago.kernels.jit import Array
 from idago.kernels.structs import Struct
 
 
-class Lanes(Struct):
+class Branches(Struct):
     """By copy, and -1 where there is none."""
 
     top: Array
@@ -22,22 +22,24 @@ class Lanes(Struct):
     """In a protected service, a number for its `ends`. Copies with one reader must agree."""
     vital_row: Array
     vital: Array
-    """By row and site: both lanes may use it."""
+    """By row and site: both branches may use it."""
 
 
-def lay_out_lanes(forest: Forest) -> Lanes:
+def lay_out_branches(forest: Forest) -> Branches:
     copies = forest.copies
     ways: dict[Hashable, int] = {}
     rows: dict[frozenset[str], int] = {frozenset(): 0}
     vital_row = [
-        rows.setdefault(copy.service.vital_sites[copy.lane.ends[1]], len(rows)) if copy.lane else 0
+        rows.setdefault(copy.service.vital_sites[copy.branch.ends[1]], len(rows))
+        if copy.branch
+        else 0
         for copy in copies
     ]
     vital = np.zeros((len(rows), len(forest.network.sites)), dtype=bool)
     for sites, row in rows.items():
         vital[row, [forest.arrays.site[site] for site in sites]] = True
-    return Lanes(
-        top=ints([copy.lane.index if copy.lane else -1 for copy in copies]),
+    return Branches(
+        top=ints([copy.branch.index if copy.branch else -1 for copy in copies]),
         rival=ints([copy.rival.index if copy.rival else -1 for copy in copies]),
         standby=np.array([copy.standby for copy in copies]),
         spare=np.array([copy.spare for copy in copies]),

@@ -10,8 +10,10 @@ from idago.problem.problem import prepare
 from idago.solving.diagnosis import Diagnosis, Vocabulary
 
 
-def hopeless(network: Network, services: Sequence[Service], words: Vocabulary) -> dict[str, str]:
-    """Each with its reason."""
+def why_infeasible(
+    network: Network, services: Sequence[Service], words: Vocabulary
+) -> dict[str, str]:
+    """Return the reason for each service that could not run even on an idle network."""
     problem = prepare(to_packed_forest(network, services))
     diagnosis = Diagnosis(problem.forest.arrays, evaluate(network, [], {}), words)
-    return {name: diagnosis.alone(copies) for name, copies in problem.hopeless.items()}
+    return {name: diagnosis.alone(copies) for name, copies in problem.infeasible.items()}
