@@ -16,11 +16,11 @@ from idago_operator.cli.inputs import load
 END = 1_790_000_000
 
 
-def record(week, plan_input):
+def record(week, topology):
     """Each function with a pod restarts, resets, moves, and loses a day. Some are scraped twice."""
-    chance, pools, truth = random.Random(0), list(plan_input.topology.pool), {}
-    for request in plan_input.requests:
-        name, spec = request.key.name, request.wanted.spec
+    chance, pools, truth = random.Random(0), list(topology.spec.pool), {}
+    for service in topology.services:
+        name, spec = service.key.name, service.desired.spec
         rates = {ends: s.bandwidth * chance.uniform(0.5, 2) for ends, s in spec.stream.items()}
         truth |= {(name, None, *ends, "bandwidth"): rate for ends, rate in rates.items()}
         for function in (function for function in spec.functions if function.template):
@@ -51,7 +51,7 @@ def errors(found, truth):
 def main(folder):
     file, _ = with_pods("tata-200-flow", folder)
     week = Recording(folder, END, interval=300)
-    truth = record(week, load([str(file)]).plan_input)
+    truth = record(week, load([str(file)]).topology)
     with week.serve() as server:
         started = time.monotonic()
         command = IDAGO, "measure", file, "--prometheus", server.url, "--at", str(END), "-o", "json"

@@ -5,7 +5,7 @@ import sys
 from dataclasses import replace
 
 import idago
-from benchmarks.problems import RING, diamonds, halved, plan_input, read
+from benchmarks.problems import RING, diamonds, halved, read, topology_of
 from idago.baselines import solve_baseline
 from idago.problem.budget import Budget
 from idago.problem.problem import prepare
@@ -46,7 +46,7 @@ def summary(result):
 def whole_plan(file, settings):
     """From the file to the plan's records, as `idago plan` goes it."""
     trace = []
-    solution, admission = plan(plan_input(file), Options(**settings, on_progress=trace.append))
+    solution, admission = plan(topology_of(file), Options(**settings, on_progress=trace.append))
     points = [(point.seconds, point.cost, point.lower_bound) for point in trace]
     return summary(admission.result) | {"seconds": solution.seconds, "trace": points}
 

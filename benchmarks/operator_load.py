@@ -6,6 +6,7 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -20,13 +21,14 @@ from hack.kubelet import add_nodes_for
 from hack.operator import Operator
 from hack.paths import DATA, EXAMPLES
 from hack.processes import until
-from idago_operator.api.base import API_VERSION
-from idago_operator.api.status import PoolNodes, TopologyStatus
+from idago_operator.api.base import API_VERSION, with_metadata
+from idago_operator.api.status.resources import PoolNodes, TopologyStatus
 from idago_operator.cli.inputs import load
-from idago_operator.controller.gauges import Report, samples
-from idago_operator.controller.statuses import planned_status
+from idago_operator.controller.gauges import samples
+from idago_operator.objects.resources import ServiceResource
 from idago_operator.planning.options import Options
 from idago_operator.planning.planner import plan
+from idago_operator.reconcile.statuses import Solved, after_solve
 
 MEMORY = "--memory-limit=1536Mi"
 """The chart's."""
@@ -243,24 +245,28 @@ def rest(plane):
 
 def sizes_at_500_sites(folder):
     inputs = load([str(with_pods("gabriel-1000-blocks", folder)[0])])
-    outcome, _ = plan(inputs.plan_input, Options(iterations=5, time_limit=600))
-    state, now = inputs.state, inputs.snapshot.now
-    services = {
-        s.key: planned_status(s, outcome.decisions[s.key], state, now) for s in state.services
-    }
+    topology = inputs.topology
+    outcome, _ = plan(topology, Options(iterations=5, time_limit=600))
+    # In a cluster each resource has a UID, by which its status is found.
+    services = [
+        replace(s, resource=ServiceResource(with_metadata(s.resource.body, uid=str(s.key))))
+        for s in topology.services
+    ]
+    planned = after_solve(Solved(replace(topology, services=services), outcome), inputs.snapshot)
+    services = [each.with_status(planned[each.resource.uid]) for each in services]
     nodes = [
         PoolNodes(site=site, pool=pool, nodes=9, sizes=[{"cpu": 8, "memory": 32}])
-        for site, pool in state.topology.pool
+        for site, pool in topology.spec.pool
     ]
     status = TopologyStatus(**outcome.totals.total_fields(), nodes=nodes)
+    topology = replace(topology, resource=replace(topology.resource, unrecorded=status))
 
     def kib(record):
         return len(json.dumps(record.to_json(), separators=(",", ":"))) / 1024
 
     print(f"At 500 sites and 1,000 services, the topology's status is {kib(status):.0f} KiB.")
-    print(f"The largest service's is {max(map(kib, services.values())):.0f} KiB.")
-    reports = (Report("default", state.topology, {}, status, each) for each in ({}, services))
-    own, whole = (len(list(samples(report))) for report in reports)
+    print(f"The largest service's is {max(kib(each.status) for each in services):.0f} KiB.")
+    own, whole = (len(list(samples(replace(topology, services=s), {}))) for s in ([], services))
     print(f"Metrics: {own} series for the topology, and {whole} in all.")
 
 

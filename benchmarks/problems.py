@@ -17,14 +17,14 @@ EXPECTED = json.loads((DATA / "expected.json").read_text())
 SMALL = [name for name in EXPECTED if "optimum" in EXPECTED[name]]
 
 
-def plan_input(name):
+def topology_of(name):
     """Its pods are stand-ins, and the warnings about them would break up the tables."""
     with redirect_stderr(io.StringIO()):
-        return load([str(DATA / name)]).plan_input
+        return load([str(DATA / name)]).topology
 
 
 def read(name):
-    return to_problem(plan_input(name))
+    return to_problem(topology_of(name))
 
 
 def wire(one, other, capacity=1000, price=0, latency=1):

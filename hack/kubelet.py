@@ -12,7 +12,7 @@ import urllib3
 
 from hack.client import RefusedError, path
 from hack.processes import in_background
-from idago_operator.api.validation import read_topology
+from idago_operator.api.spec.validation import read_topology
 
 Node = namedtuple("Node", "name site labels size taints")
 

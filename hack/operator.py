@@ -87,6 +87,6 @@ class Operator(Process):
         """The id of its solver process, if there is one."""
         for task in Path(f"/proc/{self.pid}/task").iterdir():
             for child in (task / "children").read_text().split():
-                if b"spawn_main" in Path(f"/proc/{child}/cmdline").read_bytes():
+                if b"idago.supervisor" in Path(f"/proc/{child}/cmdline").read_bytes():
                     return int(child)
         return None

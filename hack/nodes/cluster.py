@@ -20,7 +20,7 @@ from hack.nodes.network import CONTROL, Network
 from hack.nodes.node import start_node
 from hack.paths import CHART
 from hack.processes import in_background, until
-from idago_operator.api.validation import read_topology
+from idago_operator.api.spec.validation import read_topology
 
 PACKAGES = {
     "buildah": "buildah",

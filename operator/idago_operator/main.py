@@ -92,5 +92,5 @@ def operator(
     try:
         Operator(settings).run()
     except OSError as error:
-        fault = f"cannot listen on {bind_address}, ports {metrics_port} and {health_port}"
-        raise BadInputError(f"{fault}: {error.strerror}; choose other ports") from None
+        problem = f"cannot listen on {bind_address}, ports {metrics_port} and {health_port}"
+        raise BadInputError(f"{problem}: {error.strerror}; choose other ports") from None

@@ -98,7 +98,7 @@ def serve() -> None:
             os._exit(1)
 
     def send(kind: int, value: object) -> None:
-        with lock:
+        with lock, suppress(BrokenPipeError):  # The parent has died, and `listen` ends the child.
             pickle.dump((kind, value), answers)
             answers.flush()
 

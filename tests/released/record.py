@@ -9,7 +9,6 @@ import yaml
 
 from hack.control_plane import ControlPlane
 from tests.released.stored import FOLDER, NAMESPACE, objects_in
-from tests.released.surface import surface
 from tests.support.builders import (
     NEVER_BOUND,
     QUICK,
@@ -104,7 +103,6 @@ def record(world, folder):
     save("manifests.json", list(yaml.safe_load_all(written)))
     save("objects.json", objects_in(world))
     save("plan.json", plan(network(1), LEGACY, *services(), flags=["-n", NAMESPACE]))
-    (folder / "surface.txt").write_text("".join(f"{fact}\n" for fact in sorted(surface())))
 
 
 if __name__ == "__main__":

@@ -46,6 +46,21 @@ def _is_recorded(metadata):
     return not is_foreign and metadata["labels"].get("idago.io/service") != "stuck"
 
 
+def without_the_dropped(stored):
+    """What the migration leaves out: all that told of release 0.2.0's way of counting copies."""
+    if isinstance(stored, list):
+        kept = (each for each in stored if not (isinstance(each, dict) and _is_dropped(each)))
+        return list(map(without_the_dropped, kept))
+    if not isinstance(stored, dict):
+        return stored
+    fields = stored.keys() - {"extraCopies", "wholeBill"}
+    return {field: without_the_dropped(stored[field]) for field in fields}
+
+
+def _is_dropped(condition):
+    return condition.get("type") == "StreamsShared"
+
+
 def lost(old, new, path=""):
     """The paths of what `old` holds and `new` does not. New fields are no loss."""
     if isinstance(old, dict) and isinstance(new, dict):

@@ -1,5 +1,6 @@
 """What the resources' models have in common."""
 
+import json
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
@@ -56,6 +57,14 @@ def without_nulls(value: Any) -> Any:
     return [without_nulls(item) for item in value] if isinstance(value, list) else value
 
 
+def with_spec(body: Json, **fields: object) -> Json:
+    return body | {"spec": body["spec"] | fields}
+
+
+def with_metadata(body: Json, **fields: object) -> Json:
+    return body | {"metadata": body["metadata"] | fields}
+
+
 def keyed_by(*keys: str) -> Json:
     """Schema for a list whose items the API server keeps unique by these fields."""
     return {"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": list(keys)}
@@ -101,3 +110,15 @@ class Record(Model):
 
     def to_json(self, *, nulls: bool = False) -> Json:
         return self.model_dump(mode="json", by_alias=True, exclude_none=not nulls)
+
+
+_ESCAPES = {code: f"\\u{code:04x}" for code in (*range(0x7F, 0xA0), 0x2028, 0x2029, 0xFFFE, 0xFFFF)}
+"""JSON lets these stand in a string, and YAML does not."""
+
+
+def json_for_yaml(value: object) -> str:
+    """Write JSON that a YAML parser reads back as the same value.
+
+    Emoji stay as they are, since YAML refuses the surrogate pairs that JSON would write.
+    """
+    return json.dumps(value, ensure_ascii=False).translate(_ESCAPES)

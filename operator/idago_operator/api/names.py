@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-from collections.abc import Mapping
 from functools import lru_cache
 
 from idago_operator.api.base import GROUP
@@ -28,7 +27,12 @@ DIGEST = f"{GROUP}/digest"
 STANDBY = f"{GROUP}/standby"
 """On an input's Service that does not lead to its first choice: why not."""
 POD_DIGEST = f"{GROUP}/pod-digest"
+"""A hash of a Deployment's pod, with all that idago has added."""
 TEMPLATE_DIGEST = f"{GROUP}/template-digest"
+"""A hash of the pod template as the ServiceDAG has it."""
+SERVICE_NAME = "kubernetes.io/service-name"
+"""Ties an EndpointSlice to its Service."""
+SLICE_MANAGER = "endpointslice.kubernetes.io/managed-by"
 
 
 def digest(value: object, length: int = 16) -> str:
@@ -124,15 +128,9 @@ def member_of(function: str) -> str | None:
     return function.partition("/")[2] or None
 
 
-def unit_labels(unit: str) -> dict[str, str]:
-    """For what one workload runs: a function, `function/member` or `function#pod`."""
-    given = {FUNCTION: written(unit), MEMBER: member_of(unit), SHARED_POD: unit.partition("#")[2]}
-    return {label: value for label, value in given.items() if value}
-
-
-def unit_of(labels: Mapping[str, str]) -> str:
-    shared = f"#{labels[SHARED_POD]}" if SHARED_POD in labels else ""
-    return of_member(labels.get(FUNCTION, ""), labels.get(MEMBER)) + shared
+def unit(function: str, member: str | None, shared_pod: int | None) -> str:
+    """What one workload runs, as object names and messages have it."""
+    return of_member(function, member) if shared_pod is None else f"{function}#{shared_pod}"
 
 
 def port_variable(producer: str, port: str) -> str:

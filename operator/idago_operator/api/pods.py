@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from idago import EXCLUSIVE
 from idago_operator.api.base import Json
 from idago_operator.api.units import stored_quantity, to_planning_units
 
@@ -63,6 +64,11 @@ def required_terms(pod_spec: Json) -> list[Json]:
     node_affinity = pod_spec.get("affinity", {}).get("nodeAffinity", {})
     terms: list[Json] = node_affinity.get(REQUIRED, {}).get("nodeSelectorTerms", [])
     return terms
+
+
+def exclusive_ports(pod_spec: Json) -> list[str]:
+    """Its host ports, as resources of which each Node has one."""
+    return [f"{EXCLUSIVE}{port}" for port in host_ports(pod_spec)]
 
 
 def claimed_volumes(pod_spec: Json) -> list[str]:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from idago_operator.api.base import API_VERSION, GROUP, VERSION, Json, Model
-from idago_operator.api.service import ServiceSpec
-from idago_operator.api.status import ServiceStatus, TopologyStatus
-from idago_operator.api.topology import TopologySpec
+from idago_operator.api.spec.service import ServiceSpec
+from idago_operator.api.spec.topology import TopologySpec
+from idago_operator.api.status.resources import ServiceStatus, TopologyStatus
 
 _SINGLE_CHILDREN = {"items", "additionalProperties"}
 
@@ -19,7 +19,7 @@ def _condition(name: str, field: str = "status") -> str:
     return f'.status.conditions[?(@.type=="{name}")].{field}'
 
 
-class Resource(NamedTuple):
+class Definition(NamedTuple):
     kind: str
     plural: str
     short_name: str
@@ -29,7 +29,7 @@ class Resource(NamedTuple):
     columns: list[Json]
 
 
-SERVICE_DAG = Resource(
+SERVICE_DAG = Definition(
     "ServiceDAG",
     "servicedags",
     "sdag",
@@ -43,12 +43,12 @@ SERVICE_DAG = Resource(
         _column("Latency", "string", ".status.latency"),
         _column("Sites", "string", ".status.sites"),
         _column("Members", "string", ".status.members"),
-        _column("Shared", "string", _condition("StreamsShared"), wide=True),
+        _column("Phase", "string", ".status.replacements[0].phase", wide=True),
         _column("Topology", "string", ".spec.topology", wide=True),
         _column("Message", "string", _condition("Planned", "message"), wide=True),
     ],
 )
-CLUSTER_TOPOLOGY = Resource(
+CLUSTER_TOPOLOGY = Definition(
     "ClusterTopology",
     "clustertopologies",
     "ctopo",
@@ -67,7 +67,7 @@ CLUSTER_TOPOLOGY = Resource(
 RESOURCES = SERVICE_DAG, CLUSTER_TOPOLOGY
 
 
-def crd(resource: Resource) -> Json:
+def crd(resource: Definition) -> Json:
     parts = {
         "spec": _structural(resource.spec),
         "status": _no_defaults(_structural(resource.status)),
@@ -107,13 +107,13 @@ def crd(resource: Resource) -> Json:
     }
 
 
-def editor_schema(resource: Resource) -> Json:
+def editor_schema(resource: Definition) -> Json:
     parts = {"spec": _closed(_structural(resource.spec)), "status": {"type": "object"}}
     whole = _whole(resource, {"const": API_VERSION}, {"const": resource.kind}, parts)
     return {"$schema": "http://json-schema.org/draft-07/schema#", "title": resource.kind} | whole
 
 
-def _whole(resource: Resource, api_version: Json, kind: Json, parts: Json) -> Json:
+def _whole(resource: Definition, api_version: Json, kind: Json, parts: Json) -> Json:
     head = {
         "apiVersion": api_version | {"description": f"Always {API_VERSION}."},
         "kind": kind | {"description": f"Always {resource.kind}."},

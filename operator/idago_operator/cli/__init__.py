@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from idago_operator.cli import check, compare, explain, init, measure, plan
+from idago_operator.cli.commands import check, compare, explain, init, measure, plan
 from idago_operator.cli.text import tell
 from idago_operator.errors import ApiError, BadInputError, MetricsError, is_out_of_memory
 from idago_operator.garbage import collect_seldom

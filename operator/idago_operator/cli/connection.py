@@ -6,7 +6,7 @@ from idago_operator.cli.text import tell
 from idago_operator.errors import BadInputError
 
 if TYPE_CHECKING:
-    from idago_operator.cluster.client import Client
+    from idago_operator.kube.client import Client
 
 
 class Cluster(NamedTuple):
@@ -14,7 +14,7 @@ class Cluster(NamedTuple):
     context: str | None = None
 
     def connect(self) -> "Client":
-        from idago_operator.cluster.client import Client  # It takes a while to import.
+        from idago_operator.kube.client import Client
 
         client = Client(kubeconfig=self.kubeconfig, context=self.context, attempts=2)
         tell(f"Reading the cluster at {client.host}.")

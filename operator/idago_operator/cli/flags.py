@@ -9,15 +9,15 @@ import typer
 from pydantic import RootModel, TypeAdapter
 
 from idago_operator.api.base import DnsLabel
-from idago_operator.api.faults import parse, summary
+from idago_operator.api.errors import parse, summary
 from idago_operator.api.units import Seconds, parse_quantity
 from idago_operator.errors import BadInputError
 
 
 def check(flag: str, kind: Any, value: str) -> None:
     """Hold a flag to the same rules as the field that it fills."""
-    if faults := parse(RootModel[kind], value, (flag,))[1]:
-        raise BadInputError(summary(faults))
+    if errors := parse(RootModel[kind], value, (flag,))[1]:
+        raise BadInputError(summary(errors))
 
 
 def seconds(value: str | float) -> float:

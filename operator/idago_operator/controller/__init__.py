@@ -1,1 +1,1 @@
-"""The operator: take a snapshot, decide, and write what differs."""
+"""The operator's process: it runs passes and solves, carries out their writes, and reports."""

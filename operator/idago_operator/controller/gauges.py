@@ -2,18 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
 from idago import BANDWIDTH, Amounts, Blocks, Link, Pool, PoolId
 from idago_operator.api import names
 from idago_operator.api.ids import Key
-from idago_operator.api.status import ServiceStatus, TopologyStatus
-from idago_operator.api.topology import TopologySpec
+from idago_operator.api.status.loads import Loads, add
+from idago_operator.api.status.resources import ServiceStatus, TopologyStatus
 from idago_operator.api.units import planning_unit, to_planning_units
-from idago_operator.controller import conditions
-from idago_operator.planning.loads import Loads, add
-from idago_operator.planning.problem import to_network
-from idago_operator.planning.request import PoolState
+from idago_operator.reconcile import conditions
+from idago_operator.reconcile.drift import Round
+from idago_operator.state.network import to_network
+from idago_operator.state.pools import PoolState
+from idago_operator.state.service import Topology
 
 _PLACE = "topology", "kind", "site", "pool", "from", "to"
 # Prometheus gives every target its own `namespace`, `service` and `instance` labels.
@@ -53,31 +53,16 @@ PLAN_GAUGES: Mapping[str, tuple[str, Sequence[str]]] = {
         (*_SERVICE, "function", "from", "to", "field"),
     ),
     "drifted": ("1 if a measured figure is far from the planned one.", _SERVICE),
-    "unshared_copies": ("Copies on links that a plan of release 0.2.0 does not count.", _SERVICE),
-    "unshared_hourly_cost": ("Cost of those copies.", _SERVICE),
 }
 
 Sample = tuple[str, Sequence[str], float]
 
 
-@dataclass(frozen=True)
-class Report:
-    """The state of one topology after a pass."""
-
-    name: str
-    topology: TopologySpec | None
-    pools: Mapping[PoolId, PoolState]
-    status: TopologyStatus
-    services: Mapping[Key, ServiceStatus]
-    use: Sequence[tuple[PoolId, str, float]] = ()
-    """What each workload was last seen to use of a resource."""
-
-
-def samples(report: Report) -> Iterator[Sample]:
-    status = report.status
-    if report.topology:
-        yield from _place_samples(report, report.topology)
-        yield from _use_samples(report.use, report.topology)
+def samples(topology: Topology, rounds: Mapping[str, Round]) -> Iterator[Sample]:
+    status, services = topology.status, [service.status for service in topology.services]
+    if topology.is_valid:
+        yield from _place_samples(topology)
+        yield from _use_samples(topology, rounds)
         yield from _drift_samples(["", ""], status)
         yield from _cost_samples("hourly_cost", [], status)
         yield "hourly_cost_lower_bound", [], status.lower_bound
@@ -86,22 +71,27 @@ def samples(report: Report) -> Iterator[Sample]:
         if status.unsteered:
             yield "unsteered_hourly_cost", [], status.unsteered.cost
             yield "unsteered_broken_limits", [], status.unsteered.broken_limits
-    if report.topology or report.services:
-        yield "services", ["admitted"], sum(map(conditions.is_admitted, report.services.values()))
-        yield "services", ["waiting"], sum(map(conditions.is_waiting, report.services.values()))
-    for key, service in report.services.items():
-        yield from _service_samples(key, service)
-        yield from _drift_samples(key, service)
+    if topology.is_valid or services:
+        yield "services", ["admitted"], sum(map(conditions.is_admitted, services))
+        yield "services", ["waiting"], sum(map(conditions.is_waiting, services))
+    for service in topology.services:
+        yield from _service_samples(service.key, service.status)
+        yield from _drift_samples(service.key, service.status)
 
 
-def _use_samples(
-    use: Sequence[tuple[PoolId, str, float]], topology: TopologySpec
-) -> Iterator[Sample]:
+def _use_samples(topology: Topology, rounds: Mapping[str, Round]) -> Iterator[Sample]:
     loads: Loads[PoolId] = {}
-    for at, resource, amount in use:
-        add(loads, at, {resource: amount})
+    for service in topology.services:
+        if (last := rounds.get(service.resource.uid)) and last.measured:
+            # A steered workload's name does not say where it runs.
+            planned = {
+                i.function: PoolId(i.site, i.pool) for i in service.status.instances if i.pool
+            }
+            for (unit, resource), amount in last.measured.use.items():
+                if at := unit.pool or planned.get(unit.function):
+                    add(loads, at, {resource: amount})
     for at, load in loads.items():
-        labels, pool = ["pool", *at, "", ""], topology.pool.get(at)
+        labels, pool = ["pool", *at, "", ""], topology.spec.pool.get(at)
         for resource, amount in load.items():
             yield "measured_load", [*labels, resource], amount * planning_unit(resource)
         if pool and pool.block:
@@ -129,12 +119,12 @@ def _cost_samples(
         yield name, [*labels, part], cost or 0
 
 
-def _place_samples(report: Report, topology: TopologySpec) -> Iterator[Sample]:
-    pools = {(used.site, used.pool): used for used in report.status.pools}
-    links = {(used.source, used.target): used for used in report.status.links}
+def _place_samples(topology: Topology) -> Iterator[Sample]:
+    pools = {(used.site, used.pool): used for used in topology.status.pools}
+    links = {(used.source, used.target): used for used in topology.status.links}
     # A pool that is out of use still has its series.
-    usable = {at: PoolState(True, state.capacity) for at, state in report.pools.items()}
-    network = to_network(topology, usable)
+    usable = {at: PoolState(True, state.capacity) for at, state in topology.pools.items()}
+    network = to_network(topology.spec, usable)
     for pool in network.pools:
         here = pools.get(pool.id)
         load, blocks = (here.load, here.blocks) if here else ({}, 0)
@@ -168,8 +158,6 @@ def _service_samples(key: Key, status: ServiceStatus) -> Iterator[Sample]:
     if protected := conditions.find(status.conditions, "Protected"):
         yield "service_protected", key, protected.status == "True"
     yield from _cost_samples("service_hourly_cost", key, status)
-    yield "unshared_copies", key, sum(extra.copies for extra in status.extra_copies)
-    yield "unshared_hourly_cost", key, sum(extra.cost for extra in status.extra_copies)
     for at in status.latencies:
         yield "planned_latency_seconds", [*key, at.source, at.target], at.latency_ms / 1000
         if at.limit_ms is not None:

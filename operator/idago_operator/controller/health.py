@@ -15,11 +15,11 @@ def serve_health(address: str, port: int, checks: Mapping[str, Check]) -> None:
 
         def do_GET(self) -> None:
             check = checks.get(self.path.partition("?")[0])
-            fault = check() if check else "not found"
-            self.send_response(200 if fault is None else 503 if check else 404)
+            problem = check() if check else "not found"
+            self.send_response(200 if problem is None else 503 if check else 404)
             self.send_header("Content-Type", "text/plain")
             self.end_headers()
-            self.wfile.write(f"{fault or 'ok'}\n".encode())
+            self.wfile.write(f"{problem or 'ok'}\n".encode())
 
         def log_message(self, format: str, *args: object) -> None:
             """Probes would fill the log."""

@@ -24,6 +24,6 @@ def set_up_logs(*, as_json: bool) -> None:
     handler.setFormatter(_JsonFormatter() if as_json else as_text)
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     logging.captureWarnings(True)
-    # It would warn that it leaves signals to us, which is what we want.
-    logging.getLogger("kopf._core.reactor.running").setLevel(logging.ERROR)
+    # kopf would warn that it leaves signals to us. A watch that stops is logged by its caller.
+    logging.getLogger("kopf").setLevel(logging.ERROR)
     logging.getLogger("idago_operator").setLevel(logging.INFO)

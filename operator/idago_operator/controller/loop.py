@@ -1,4 +1,8 @@
-"""The operator's process: one debounced loop, with its bell, its Lease and its health."""
+"""The operator's process.
+
+One thread runs passes, when the debouncer says so or a deadline has come. Others watch, measure and
+keep the Lease. Only the leader runs passes, and the health checks fail if any thread dies.
+"""
 
 import logging
 import math
@@ -13,26 +17,29 @@ from functools import partial
 from prometheus_client import start_http_server
 
 from idago_operator.api.ids import ObjectId
-from idago_operator.cluster.client import Client
-from idago_operator.cluster.platform import find_platform
-from idago_operator.cluster.store import Store
-from idago_operator.controller.bell import Bell
-from idago_operator.controller.calls import Calls
+from idago_operator.api.schemas import RESOURCES
+from idago_operator.controller.debouncer import Debouncer, is_outage, matters
 from idago_operator.controller.health import serve_health
-from idago_operator.controller.lease import Election
 from idago_operator.controller.memory import MemoryBudget, container_limit
 from idago_operator.controller.meter import Meter
 from idago_operator.controller.metrics import Metrics
-from idago_operator.controller.reconcile import Pass, Reconciler
-from idago_operator.controller.relevance import OWN_KINDS, is_outage, matters
+from idago_operator.controller.reconciler import Reconciler
 from idago_operator.controller.solves import Solves
-from idago_operator.controller.watch import Watcher
 from idago_operator.controller.writer import RETRY_SECONDS, Writer
 from idago_operator.errors import ApiError
+from idago_operator.kube.cache import Cache
+from idago_operator.kube.calls import Calls
+from idago_operator.kube.client import Client
+from idago_operator.kube.lease import Election
+from idago_operator.kube.watch import Watcher
 from idago_operator.measuring.history import Source
 from idago_operator.planning.options import Options
+from idago_operator.platforms import find_platform
+from idago_operator.reconcile.decide import Pass
 
 log = logging.getLogger(__name__)
+
+OWN_KINDS = {resource.kind for resource in RESOURCES}
 
 
 @dataclass(frozen=True)
@@ -54,21 +61,23 @@ class Settings:
 class Operator:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._stop, self._bell = threading.Event(), Bell()
+        self._stop, self._debouncer = threading.Event(), Debouncer()
         self._heartbeat, self._passed = time.monotonic(), False
         self._metrics = Metrics()
         self._election = Election(*settings.lease) if settings.lease else None
         client = Client(on_answer=self._beat)
-        self._store = Store(client, self._notice, _is_watched)
-        platform = partial(find_platform, client, self._store, self._notice, _is_watched)
+        self._cache = Cache(client, self._notice, _is_watched)
+        platform = partial(find_platform, client, self._cache, self._notice, _is_watched)
         memory = MemoryBudget(settings.memory_limit or container_limit())
         self._solves = Solves(
-            settings.options, memory, self._metrics, self._leads, self._bell.hurry
+            settings.options, memory, self._metrics, self._leads, self._debouncer.hurry
         )
-        self._writer = Writer(Calls(client, self._store), self._leads, self._bell.hurry)
+        self._writer = Writer(
+            Calls(client, self._cache), self._metrics, self._leads, self._debouncer.hurry
+        )
         on_failure = self._metrics.errors.labels("measure").inc
         self._meter = Meter(
-            settings.measurements, settings.measure_every, self._bell.ring, on_failure
+            settings.measurements, settings.measure_every, self._debouncer.notify, on_failure
         )
         parts = platform, self._solves, self._writer, self._metrics, self._meter
         self._reconciler = Reconciler(*parts)
@@ -82,7 +91,7 @@ class Operator:
         start_http_server(settings.metrics_port, settings.bind_address, self._metrics.registry)
         for number in signal.SIGTERM, signal.SIGINT:
             signal.signal(number, lambda *_: self._stop.set())
-        watcher = Watcher(self._store.hear, lambda: self._served)
+        watcher = Watcher(self._cache.hear, lambda: self._served)
         self._start("watch", lambda: watcher.run(self._stop))
         self._start("meter", lambda: self._meter.run(self._stop))
         self._start("loop", self._loop)
@@ -105,10 +114,8 @@ class Operator:
     def _loop(self) -> None:
         failures = 0
         while not self._stop.is_set():
-            self._bell.reset()
+            self._debouncer.reset()
             if not self._leads():
-                self._metrics.show([])
-                self._solves.close()
                 self._reconciler.forget()
                 pause, self._refreshed = math.inf, -math.inf
             elif (due := self._pass()) is None:
@@ -123,9 +130,9 @@ class Operator:
 
     def _notice(self, at: ObjectId, old: object, new: object) -> None:
         if is_outage(at, old, new):
-            self._bell.hurry()
+            self._debouncer.hurry()
         elif matters(at, old, new, self._reconciler.referenced):
-            self._bell.ring(at.kind in OWN_KINDS)
+            self._debouncer.notify(at.kind in OWN_KINDS)
 
     def _pass(self) -> float | None:
         """Return the seconds until another is due, or None if this one failed."""
@@ -133,7 +140,7 @@ class Operator:
         refresh = started >= self._refreshed + self._settings.resync
         writer.unsettled, writer.failure, self._began = False, None, min(self._began, started)
         try:
-            done = self._reconciler.run(datetime.now(UTC), refresh=refresh)
+            done = self._reconciler.run(refresh=refresh)
             if writer.failure:
                 raise writer.failure
         except ApiError as error:
@@ -144,7 +151,7 @@ class Operator:
         else:
             self._refreshed = time.monotonic() if refresh else self._refreshed
             self._passed = self._served = True
-            if not done.failed:
+            if not done.failures:
                 return self._count(done)
         self._refreshed = -math.inf
         self._metrics.errors.labels("reconcile").inc()
@@ -159,14 +166,14 @@ class Operator:
             self._metrics.last_pass.set_to_current_time()
             self._began = math.inf
         waits = [(due - datetime.now(UTC)).total_seconds() for due in done.deadlines]
-        waits += [0.5] * self._writer.unsettled + [RETRY_SECONDS] * bool(done.orders.writes)
+        waits += [0.5] * self._writer.unsettled + [RETRY_SECONDS] * bool(done.writes)
         return max(0.0, min(waits, default=math.inf))
 
     def _wait(self, seconds: float) -> None:
         leading, end = self._leads(), time.monotonic() + seconds
         while not self._stop.wait(0.05):
             self._beat()
-            if self._bell.is_due(otherwise=time.monotonic() > end) or self._leads() != leading:
+            if self._debouncer.is_due(otherwise=time.monotonic() > end) or self._leads() != leading:
                 return
 
     def _leads(self) -> bool:
@@ -189,5 +196,5 @@ class Operator:
 
 
 def _is_watched(kind: str) -> bool:
-    """By a store itself. kopf watches the rest."""
+    """Whether a cache watches the kind itself. kopf watches the rest."""
     return kind not in OWN_KINDS

@@ -28,7 +28,7 @@ class MemoryBudget:
         """Their process ids."""
 
     def share_out(self) -> None:
-        """Each may grow by an equal part of what is free. Beyond that, its allocations fail."""
+        """Let each solver grow by an equal part of what is free. Beyond that, allocations fail."""
         if self._limit >= 2**60 or not hasattr(resource, "prlimit"):
             return
         held = {pid: _size(pid, _DATA) for pid in self.solvers.copy()}

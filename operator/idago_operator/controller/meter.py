@@ -8,26 +8,18 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import NamedTuple
 
-from idago_operator.cluster.snapshot import Snapshot
-from idago_operator.cluster.topologies import TopologyState
 from idago_operator.errors import MetricsError
 from idago_operator.measuring.figures import Measured, measure_links, measure_service
 from idago_operator.measuring.history import Source
+from idago_operator.reconcile.drift import Round
+from idago_operator.state.service import Topology
+from idago_operator.state.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 60
 _NEWS_SECONDS = 5
 """A long sweep is announced this often, and not for each service."""
-
-
-class Round(NamedTuple):
-    """The last attempt to measure one resource."""
-
-    at: datetime
-    generation: int
-    measured: Measured | None = None
-    failure: str | None = None
 
 
 class _Job(NamedTuple):
@@ -47,54 +39,52 @@ class Meter:
         self._on_news, self._on_failure = on_news, on_failure
         self._jobs: Mapping[str, _Job] = {}
         self._rounds: dict[str, Round] = {}
-        self.changes = 0
 
     @property
-    def is_on(self) -> bool:
-        return self._source is not None
+    def rounds(self) -> Mapping[str, Round] | None:
+        """By the UID of the resource. None if there is no Prometheus."""
+        return self._rounds.copy() if self._source else None
 
     def forget(self) -> None:
         self._jobs = {}
 
-    def watch(self, states: Iterable[TopologyState], snapshot: Snapshot) -> None:
-        """These are to be measured from now on, and no others."""
+    def watch(self, topologies: Iterable[Topology], snapshot: Snapshot) -> None:
+        """These topologies and their services are to be measured from now on, and no others."""
         jobs = {}
-        for state in states:
-            if not (self._source and state.body and (topology := state.topology)):
+        for topology in topologies:
+            if not (self._source and topology.resource and topology.is_valid):
                 continue
-            links = partial(measure_links, self._source, topology=topology)
-            jobs[state.body["metadata"]["uid"]] = _Job(state.body["metadata"]["generation"], links)
-            for service in state.services:
-                if (version := service.declared) and version.pod_specs:
+            links = partial(measure_links, self._source, topology=topology.spec)
+            jobs[topology.resource.uid] = _Job(topology.resource.generation, links)
+            for service in topology.services:
+                if service.declared and service.declared.pod_specs:
                     run = partial(
                         measure_service,
                         self._source,
                         key=service.key,
-                        version=version,
-                        topology=topology,
+                        revision=service.declared,
+                        topology=topology.spec,
                         ready=snapshot.ready_since,
                     )
-                    jobs[str(service.uid)] = _Job(service.generation, run)
+                    jobs[service.resource.uid] = _Job(service.resource.generation, run)
         self._jobs = jobs
-
-    def latest(self, uid: str) -> Round | None:
-        """Of the spec as it is now."""
-        found, job = self._rounds.get(uid), self._jobs.get(uid)
-        return found if found and job and found.generation == job.generation else None
 
     def run(self, stop: threading.Event) -> None:
         while not stop.wait(0.5):
             self._rounds = {uid: r for uid, r in self._rounds.items() if uid in self._jobs}
-            due, told = [uid for uid in self._jobs if self._is_due(uid)], time.monotonic()
+            due, told = (
+                [uid for uid, job in self._jobs.items() if self._is_due(uid, job)],
+                time.monotonic(),
+            )
             for uid in due:
                 if not stop.is_set() and (job := self._jobs.get(uid)):
                     self._rounds[uid] = self._measure(job)
                 if uid == due[-1] or time.monotonic() > told + _NEWS_SECONDS:
-                    self.changes, told = self.changes + 1, time.monotonic()
+                    told = time.monotonic()
                     self._on_news()
 
-    def _is_due(self, uid: str) -> bool:
-        if (last := self.latest(uid)) is None:
+    def _is_due(self, uid: str, job: _Job) -> bool:
+        if (last := self._rounds.get(uid)) is None or last.generation != job.generation:
             return True
         pause = min(self._every, RETRY_SECONDS) if last.failure else self._every
         return (datetime.now(UTC) - last.at).total_seconds() >= pause

@@ -1,6 +1,6 @@
 """The operator's own metrics. The plan's series are made at each scrape, and so go with it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import get_args
 
 from prometheus_client import (
@@ -13,15 +13,17 @@ from prometheus_client import (
 )
 from prometheus_client.core import GaugeMetricFamily
 
-from idago_operator.controller.gauges import PLAN_GAUGES, Report, samples
-from idago_operator.planning.moves import Cause
+from idago_operator.api.status.resources import Cause
+from idago_operator.controller.gauges import PLAN_GAUGES, samples
+from idago_operator.reconcile.drift import Round
+from idago_operator.state.service import Topology
 
 
 class Metrics:
     def __init__(self) -> None:
         disable_created_metrics()
         self.registry = registry = CollectorRegistry()
-        self._reports: Sequence[Report] = ()
+        self._shown: tuple[Sequence[Topology], Mapping[str, Round]] = (), {}
         buckets = 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300
         self.solve_seconds = Histogram(
             "idago_solve_duration_seconds", "Time of a solve.", buckets=buckets, registry=registry
@@ -57,15 +59,16 @@ class Metrics:
         ProcessCollector(registry=registry)
         registry.register(self)
 
-    def show(self, reports: Sequence[Report]) -> None:
-        self._reports = reports
+    def show(self, topologies: Sequence[Topology], rounds: Mapping[str, Round]) -> None:
+        self._shown = topologies, rounds
 
     def collect(self) -> Iterable[GaugeMetricFamily]:
         families = {
             name: GaugeMetricFamily(f"idago_{name}", text, labels=labels)
             for name, (text, labels) in PLAN_GAUGES.items()
         }
-        for report in self._reports:
-            for name, labels, value in samples(report):
-                families[name].add_metric([report.name, *labels], value)
+        topologies, rounds = self._shown
+        for topology in topologies:
+            for name, labels, value in samples(topology, rounds):
+                families[name].add_metric([topology.name, *labels], value)
         return [family for family in families.values() if family.samples]

@@ -1,108 +1,90 @@
-"""Carries out a pass's orders, each namespace's beside the others'."""
+"""Carries out a pass: first its statuses, and then its writes.
+
+Each namespace has a thread of its own, so an admission webhook that hangs for one holds up no
+other. The loop waits only while calls keep ending. A namespace that is still busy then is skipped
+by later passes until its thread has ended. A service whose status could not be recorded gets no
+write.
+"""
 
 import logging
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
-from typing import NamedTuple
 
 from idago_operator.api import names
-from idago_operator.api.base import Json
 from idago_operator.api.ids import Key, ObjectId
-from idago_operator.cluster.client import SLOW
-from idago_operator.cluster.lanes import Lanes
-from idago_operator.cluster.topologies import stored_status
-from idago_operator.controller.calls import Calls
-from idago_operator.controller.events import Event
+from idago_operator.api.spec.service import WORKLOAD_KINDS
+from idago_operator.api.status.resources import ServiceStatus
+from idago_operator.controller.metrics import Metrics
 from idago_operator.errors import ApiError
-from idago_operator.workloads.steps import Write
+from idago_operator.kube.calls import Calls
+from idago_operator.kube.client import SLOW
+from idago_operator.kube.workers import Workers
+from idago_operator.objects.resources import ServiceResource
+from idago_operator.reconcile.decide import Refusal, StatusWrite
+from idago_operator.reconcile.events import new_move
+from idago_operator.rollout.replacement import Write
 
 log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 20
+"""Before a write that was refused is tried again unchanged."""
 PATIENCE = 1.5
 """Seconds in which no call ends, after which the loop goes on without the namespaces that hang."""
 
 
-class Record(NamedTuple):
-    """A status to write."""
-
-    body: Json
-    status: Json
-    events: Sequence[Event] = ()
-    then: Callable[[], None] = lambda: None
-
-
 @dataclass
-class Orders:
-    records: list[Record] = field(default_factory=list)
-    writes: list[Write] = field(default_factory=list)
-    services: dict[Key, Json] = field(default_factory=dict)
-
-    def record(self, record: Record) -> bool:
-        """Return whether it needs writing."""
-        if differs := record.status != stored_status(record.body):
-            self.records.append(record)
-        return differs
-
-    @property
-    def stop_something(self) -> bool:
-        return any(write.stops for write in self.writes)
-
-
-class Refusal(NamedTuple):
-    digest: str
-    message: str
-    when: float
-
-
 class _Job:
     """One namespace's part. After a slow call the rest is dropped, since it may be out of date."""
 
-    def __init__(self) -> None:
-        self.records: list[Record] = []
-        self.writes: list[Write] = []
-        self.dropped = False
+    records: list[StatusWrite] = field(default_factory=list)
+    writes: list[Write] = field(default_factory=list)
+    dropped: bool = False
 
 
 class Writer:
     def __init__(
-        self, calls: Calls, may_write: Callable[[], bool], on_late: Callable[[], None]
+        self,
+        calls: Calls,
+        metrics: Metrics,
+        may_write: Callable[[], bool],
+        on_late: Callable[[], None],
     ) -> None:
-        self._calls = calls
-        self._may_write = may_write
-        self._on_late = on_late
-        self._lanes = Lanes()
+        self._calls, self._metrics = calls, metrics
+        self._may_write, self._on_late = may_write, on_late
+        self._workers = Workers()
         self._threads: dict[str, threading.Thread] = {}
-        self._refusals: dict[ObjectId, Refusal] = {}
+        self._refusals: dict[ObjectId, tuple[Refusal, float]] = {}
         self._progress, self._waiting = 0.0, False
         self.unsettled = False
         """Something happened that the next pass should see soon."""
         self.failure: ApiError | None = None
-        """One that other calls would meet too."""
+        """An error that other calls would meet too."""
 
-    def refusal(self, write: Write) -> str | None:
-        """Why this very write failed the last time."""
-        refusal = self._refusals.get(write.id)
-        return refusal.message if refusal and refusal.digest == names.digest(write.body) else None
+    @property
+    def refusals(self) -> dict[ObjectId, Refusal]:
+        return {at: refusal for at, (refusal, _) in self._refusals.copy().items()}
 
-    def carry_out(self, orders: Orders) -> None:
+    def carry_out(
+        self,
+        records: Sequence[StatusWrite],
+        writes: Sequence[Write],
+        services: Mapping[Key, ServiceResource],
+    ) -> None:
         horizon = time.monotonic() - 3600
-        self._refusals = {at: r for at, r in self._refusals.copy().items() if r.when > horizon}
+        self._refusals = {at: r for at, r in self._refusals.copy().items() if r[1] > horizon}
         jobs: dict[str, _Job] = defaultdict(_Job)
-        for record in orders.records:
-            jobs[record.body["metadata"].get("namespace", "")].records.append(record)
-        for write in orders.writes:
+        for record in records:
+            jobs[record.resource.id.namespace].records.append(record)
+        for write in writes:
             jobs[write.id.namespace].writes.append(write)
-        self._threads = {
-            name: thread for name, thread in self._threads.items() if thread.is_alive()
-        }
+        self._threads = {name: each for name, each in self._threads.items() if each.is_alive()}
         started = {
-            name: threading.Thread(target=self._run, args=(name, job, orders), daemon=True)
+            name: threading.Thread(target=self._run, args=(name, job, services), daemon=True)
             for name, job in jobs.items()
             if name not in self._threads
         }
@@ -115,26 +97,20 @@ class Writer:
                 thread.join(0.05)
         self._waiting = False
 
-    def _run(self, namespace: str, job: _Job, orders: Orders) -> None:
+    def _run(self, namespace: str, job: _Job, services: Mapping[Key, ServiceResource]) -> None:
         def side_by_side(calls: Iterable[Callable[[], bool]]) -> list[bool]:
-            futures = [
-                self._lanes.submit(namespace, partial(self._timed, job, call)) for call in calls
-            ]
+            futures = [self._workers.submit(namespace, partial(self._timed, job, c)) for c in calls]
             return [future.result() for future in futures]
 
         stored = side_by_side(partial(self._record, record) for record in job.records)
-        unrecorded = {
-            Key.of(r.body) for r, done in zip(job.records, stored, strict=True) if not done
-        }
-        known = {key: body for key, body in orders.services.items() if key not in unrecorded}
-        uids = {body["metadata"]["uid"] for body in known.values()}
+        failed = {r.resource.uid for r, done in zip(job.records, stored, strict=True) if not done}
+        known = {key: each for key, each in services.items() if each.uid not in failed}
+        uids = {each.uid for each in known.values()}
         due = (write for write in job.writes if all(owner in known for owner in write.owners))
         # What comes later in the list may count on what is stopped or started before it.
-        for _, writes in groupby(
-            due, key=lambda w: (w.verb, w.id.kind in ("Deployment", "StatefulSet"))
-        ):
+        for _, writes in groupby(due, key=lambda w: (w.verb, w.id.kind in WORKLOAD_KINDS)):
             side_by_side(partial(self._write, write, uids, known) for write in writes)
-        self.unsettled |= any(stored)  # The topology's status follows its services'.
+        self.unsettled |= any(stored)  # A status with new measurements may call for a new plan.
         if not self._waiting:
             self._on_late()
 
@@ -152,23 +128,27 @@ class Writer:
             self._progress = time.monotonic()
             job.dropped |= self._progress > started + SLOW
 
-    def _record(self, record: Record) -> bool:
+    def _record(self, record: StatusWrite) -> bool:
+        resource, status = record.resource, record.status
         try:
-            self._calls.set_status(record.body, record.status)
+            self._calls.set_status(resource, status.to_json())
         except ApiError as error:
             if error.general:
                 raise
-            log.warning("could not write the status of %s: %s", ObjectId.of(record.body), error)
+            cure = "; apply this release's CRDs" * ("unknown field" in str(error))
+            log.warning("could not write the status of %s: %s%s", resource.id, error, cure)
             self.unsettled |= error.status in (404, 409)
             return False
-        record.then()
+        if isinstance(status, ServiceStatus) and (move := new_move(resource.raw_status, status)):
+            self._metrics.moves.labels(move.cause).inc()
         for event in record.events:
-            self._calls.announce(event.about(record.body))
+            self._calls.announce(resource, *event)
         return True
 
-    def _write(self, write: Write, uids: set[str], services: dict[Key, Json]) -> bool:
-        repeated, started = self.refusal(write), time.monotonic()
-        if repeated and started < self._refusals[write.id].when + RETRY_SECONDS:
+    def _write(self, write: Write, uids: set[str], services: Mapping[Key, ServiceResource]) -> bool:
+        (before, when), started = self._refusals.get(write.id, (None, 0.0)), time.monotonic()
+        repeated = before is not None and before.digest == names.digest(write.body)
+        if repeated and started < when + RETRY_SECONDS:
             return False
         try:
             self._calls.write(write, uids)
@@ -180,15 +160,12 @@ class Writer:
                 log.warning(
                     "could not %s %s in %s: %s", write.verb, write.id, write.id.namespace, error
                 )
-                self._refusals[write.id] = Refusal(
-                    names.digest(write.body), str(error), time.monotonic()
-                )
+                refusal = Refusal(names.digest(write.body), str(error))
+                self._refusals[write.id] = refusal, time.monotonic()
             self.unsettled |= not repeated
             return False
         self._refusals.pop(write.id, None)
         log.info("%s %s in %s", write.verb, write.id, write.id.namespace)
-        if write.note:
-            self._calls.announce(
-                Event("BreakBeforeMake", write.note, warning=True).about(services[write.owners[0]])
-            )
+        if write.warning:
+            self._calls.announce(services[write.owners[0]], "BreakBeforeMake", write.warning, True)
         return True

@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from idago_operator.api.faults import NO_BREAK, Path
+from idago_operator.api.errors import NO_BREAK, Path
 from idago_operator.files.dialect import read_scalar
 from idago_operator.files.text import UnreadableError, decode, parts
 

@@ -2,9 +2,10 @@
 
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from idago_operator.api.base import (
     API_VERSION,
@@ -15,13 +16,14 @@ from idago_operator.api.base import (
     Model,
     without_nulls,
 )
-from idago_operator.api.faults import NO_BREAK, Fault, M, parse, unknown
+from idago_operator.api.errors import NO_BREAK, FieldError, M, parse, unknown
 from idago_operator.api.ids import ObjectId
-from idago_operator.api.plan import Plan
 from idago_operator.api.schemas import RESOURCES
-from idago_operator.api.service import WORKLOAD_KINDS
-from idago_operator.api.stored import references
-from idago_operator.api.template import PodTemplate
+from idago_operator.api.spec.service import WORKLOAD_KINDS
+from idago_operator.api.spec.template import PodTemplate
+from idago_operator.api.spec.unchecked import references
+from idago_operator.api.status.migration import migrate_plan_file
+from idago_operator.api.status.plan import Plan
 from idago_operator.errors import BadInputError
 from idago_operator.files.documents import Document, read_documents
 from idago_operator.files.text import MAX_BYTES
@@ -54,8 +56,8 @@ class Manifest:
     def id(self) -> ObjectId:
         return ObjectId.of(self.body)
 
-    def describe(self, fault: Fault) -> str:
-        return f"{self.source}:{self.document.line(fault.path)}: {self.id}: {fault}"
+    def describe(self, problem: FieldError) -> str:
+        return f"{self.source}:{self.document.line(problem.path)}: {self.id}: {problem}"
 
 
 @dataclass
@@ -95,17 +97,19 @@ def read_manifests(paths: Sequence[str], namespace: str | None = None) -> Manife
 
 
 def read_plan(path: str) -> Plan:
-    return read_file(path, Plan, "a plan from `idago plan -o json`")
+    return read_file(path, Plan, "a plan from `idago plan -o json`", migrate_plan_file)
 
 
-def read_file(path: str, model: type[M], expected: str) -> M:
-    """One that holds a single document."""
+def read_file(
+    path: str, model: type[M], expected: str, migrate: Callable[[Any], Any] = lambda value: value
+) -> M:
+    """Read a file that holds a single document."""
     _, documents, mistakes = _read(path)
     if not mistakes and len(documents) == 1:
-        found, faults = parse(model, documents[0].value, ())
+        found, errors = parse(model, migrate(documents[0].value), ())
         if found:
             return found
-        mistakes = [f"{path}:{documents[0].line(fault.path)}: {fault}" for fault in faults]
+        mistakes = [f"{path}:{documents[0].line(problem.path)}: {problem}" for problem in errors]
     raise BadInputError(f"{path}: expected {expected}", *mistakes[:10])
 
 
@@ -167,8 +171,8 @@ def _items(document: Document) -> Iterator[Document]:
 
 def _add(manifests: Manifests, source: str, document: Document, namespace: str) -> None:
     body = document.value
-    if faults := list(_envelope_faults(body)):
-        manifests.mistakes += [f"{source}:{document.line(f.path)}: {f}" for f in faults]
+    if errors := list(_envelope_errors(body)):
+        manifests.mistakes += [f"{source}:{document.line(f.path)}: {f}" for f in errors]
         return
     is_service = (body.get("apiVersion"), body.get("kind")) == ("v1", "Service") and isinstance(
         body.get("spec"), dict
@@ -185,14 +189,14 @@ def _add(manifests: Manifests, source: str, document: Document, namespace: str) 
     else:
         metadata.setdefault("namespace", namespace)
     manifest = Manifest(source, document, body | {"metadata": metadata})
-    if not _is_ours(body) and (faults := parse(_WorkloadSpec, body.get("spec"), ("spec",))[1]):
-        manifests.unusable[manifest.id] = [manifest.describe(fault) for fault in faults]
+    if not _is_ours(body) and (errors := parse(_WorkloadSpec, body.get("spec"), ("spec",))[1]):
+        manifests.unusable[manifest.id] = [manifest.describe(problem) for problem in errors]
         return
     first = manifests.found.setdefault(manifest.id, manifest)
     if first is not manifest and _is_ours(body):
         message = f"this name is also at {first.source}:{first.document.line()}"
-        fault = Fault(("metadata", "name"), f"{message}; rename or remove one")
-        manifests.mistakes.append(manifest.describe(fault))
+        problem = FieldError(("metadata", "name"), f"{message}; rename or remove one")
+        manifests.mistakes.append(manifest.describe(problem))
 
 
 def _is_workload(body: Json) -> bool:
@@ -208,23 +212,23 @@ def _is_ours(body: Json) -> bool:
     return group == GROUP or body.get("kind") in _OURS
 
 
-def _envelope_faults(body: object) -> Iterator[Fault]:
+def _envelope_errors(body: object) -> Iterator[FieldError]:
     if not isinstance(body, dict):
         hidden = isinstance(body, str) and "\u00a0" in body
-        yield Fault(
+        yield FieldError(
             (),
             f"this {NO_BREAK}"
             if hidden
             else "expected a Kubernetes resource, with apiVersion and kind",
         )
     elif body.get("kind") is None and body.keys() & {"apiVersion", "spec"}:
-        yield Fault((), f"this resource has no kind; add one, such as {' or '.join(_OURS)}")
+        yield FieldError((), f"this resource has no kind; add one, such as {' or '.join(_OURS)}")
     elif _is_ours(body):
         if body.get("apiVersion") != API_VERSION:
-            yield Fault(("apiVersion",), f"this must be {API_VERSION}")
+            yield FieldError(("apiVersion",), f"this must be {API_VERSION}")
         if body.get("kind") not in _OURS:
-            yield Fault(("kind",), unknown("kind", str(body.get("kind") or ""), _OURS))
+            yield FieldError(("kind",), unknown("kind", str(body.get("kind") or ""), _OURS))
         for name in body:
             if name not in _TOP_LEVEL:
-                yield Fault((name,), unknown("field", name, _TOP_LEVEL))
+                yield FieldError((name,), unknown("field", name, _TOP_LEVEL))
         yield from parse(_Metadata, body.get("metadata", {}), ("metadata",))[1]

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from idago_operator.api.base import Json
-from idago_operator.api.quoting import json_for_yaml
+from idago_operator.api.base import Json, json_for_yaml
 from idago_operator.files.documents import Document, read_documents
 from idago_operator.files.text import decode, parts
 

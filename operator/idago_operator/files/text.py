@@ -1,18 +1,10 @@
 """From a file's bytes to texts that a YAML parser accepts."""
 
-import codecs
 import json
 import re
 from collections.abc import Iterator
 
 MAX_BYTES = 64 * 2**20
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class UnreadableError(Exception):
@@ -25,14 +17,11 @@ def decode(data: bytes) -> str:
     """Text from UTF-8, or from the UTF-16 that PowerShell writes."""
     if len(data) > MAX_BYTES:
         raise UnreadableError(1, f"the file is larger than the limit of {MAX_BYTES >> 20} MiB")
-    # With no mark, UTF-16 shows by the zero byte beside the first character.
-    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
     try:
-        text = data.decode(encoding)
+        text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        message = f"this is not {encoding.upper()} text; save it as UTF-8"
+        message = f"this is not {error.encoding.upper()[:6]} text; save it as UTF-8"
         raise UnreadableError(line, message) from None
     # Joining files leaves a byte-order mark at the start of each part.
     return re.sub("(?m)^\ufeff+", "", text)

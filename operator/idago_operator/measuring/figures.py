@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from idago_operator.api.ids import Key
-from idago_operator.api.measured import Figure
-from idago_operator.api.service import Function
-from idago_operator.api.topology import TopologySpec
+from idago_operator.api.spec.service import Function
+from idago_operator.api.spec.topology import TopologySpec
+from idago_operator.api.status.measured import Figure
 from idago_operator.api.units import planning_unit, to_planning_units
 from idago_operator.measuring import curves
 from idago_operator.measuring.curves import Curve, Reading, rounded
@@ -16,7 +16,7 @@ from idago_operator.measuring.instances import Unit
 from idago_operator.measuring.prometheus import Grid
 from idago_operator.measuring.queries import literally
 from idago_operator.measuring.streams import Traffic
-from idago_operator.planning.request import Version
+from idago_operator.revision.revision import Revision
 
 _QUERIES = {"cpu": "cpu", "memory": "memory", "nvidia.com/gpu": "gpu"}
 _LATE = 95
@@ -34,16 +34,18 @@ def measure_service(
     source: Source,
     end: float,
     key: Key,
-    version: Version,
+    revision: Revision,
     topology: TopologySpec,
     ready: ReadySince,
 ) -> Measured:
-    history, spec = History(source, end, key, version, topology, ready), version.written
+    history, spec = History(source, end, key, revision, topology, ready), revision.written
     figures = [
-        figure for function in spec.functions for figure in _of_function(history, version, function)
+        figure
+        for function in spec.functions
+        for figure in _of_function(history, revision, function)
     ]
-    figures += _of_streams(Traffic(history, version, multicast=topology.multicast))
-    resources = {"cpu", *(r for shape in version.shapes.values() for r in shape.own)}
+    figures += _of_streams(Traffic(history, revision, multicast=topology.multicast))
+    resources = {"cpu", *(r for shape in revision.shapes.values() for r in shape.own)}
     use = {
         (unit, resource): float(curve[-1]) / planning_unit(resource)
         for resource in resources & _QUERIES.keys()
@@ -53,8 +55,8 @@ def measure_service(
     return Measured(figures, use)
 
 
-def _of_function(history: History, version: Version, function: Function) -> Iterator[Figure]:
-    shape = version.shapes.find(function.name)
+def _of_function(history: History, revision: Revision, function: Function) -> Iterator[Figure]:
+    shape = revision.shapes.find(function.name)
     demand = to_planning_units(function.demand or {})
     if shape and not demand:
         demand = {"cpu": shape.own.get("cpu", 0) * (shape.replicas or 1)}

@@ -8,13 +8,13 @@ from datetime import datetime
 from functools import cache, cached_property
 
 from idago_operator.api.ids import Key, ObjectId
-from idago_operator.api.topology import TopologySpec
+from idago_operator.api.spec.topology import TopologySpec
 from idago_operator.measuring import curves
 from idago_operator.measuring.curves import Curve
 from idago_operator.measuring.instances import Directory, Unit
 from idago_operator.measuring.prometheus import Grid, Prometheus, Series
 from idago_operator.measuring.queries import Queries, filled
-from idago_operator.planning.request import Version
+from idago_operator.revision.revision import Revision
 
 STEPS = 2016
 """In a window: a week in steps of five minutes."""
@@ -46,13 +46,13 @@ class History:
         source: Source,
         end: float,
         key: Key,
-        version: Version,
+        revision: Revision,
         topology: TopologySpec,
         ready: ReadySince,
     ) -> None:
-        self._source, self._end, self._functions = source, end, version.written.function
+        self._source, self._end, self._functions = source, end, revision.written.function
         self._namespace, self._ready = key.namespace, ready
-        self.directory = directory = Directory(key, version, topology)
+        self.directory = directory = Directory(key, revision, topology)
         self._names = {
             "namespace": key.namespace,
             "pods": directory.pods,

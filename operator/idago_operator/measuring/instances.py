@@ -12,10 +12,10 @@ from typing import NamedTuple
 from idago import PoolId
 from idago_operator.api import names
 from idago_operator.api.ids import Key
-from idago_operator.api.service import WorkloadRef
-from idago_operator.api.topology import TopologySpec
+from idago_operator.api.spec.service import WorkloadRef
+from idago_operator.api.spec.topology import TopologySpec
 from idago_operator.measuring.queries import literally
-from idago_operator.planning.request import Version
+from idago_operator.revision.revision import Revision
 
 _LONGEST_PREFIX = 58
 """Kubernetes cuts a pod's name there, and adds five characters."""
@@ -35,12 +35,12 @@ class Unit(NamedTuple):
 
 
 class Directory:
-    def __init__(self, key: Key, version: Version, topology: TopologySpec) -> None:
+    def __init__(self, key: Key, revision: Revision, topology: TopologySpec) -> None:
         self._service = key.name
-        functions = version.written.functions
+        functions = revision.written.functions
         self._steered = {f.name: f.workload_ref for f in functions if f.workload_ref}
         self._stems: dict[str, list[str]] = defaultdict(list)
-        for unit in _units(version):
+        for unit in _units(revision):
             self._stems[names.stem(key.name, unit)].append(unit)
         self._sites = [(names.stem("x", site.name)[2:], site) for site in topology.sites]
         self._own = cache(self._find_own)
@@ -96,9 +96,9 @@ class Directory:
                 yield from (PoolId(site.name, pool.name) for pool in site.pools)
 
 
-def _units(version: Version) -> Iterator[str]:
+def _units(revision: Revision) -> Iterator[str]:
     counts: dict[str, int] = defaultdict(int)
-    for function in version.spec.functions:
+    for function in revision.spec.functions:
         written = names.written(function.name)
         if function.template and function.members_per_pod:
             yield f"{written}#{counts[written]}"

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from idago_operator.api import names
-from idago_operator.api.service import Stream
+from idago_operator.api.spec.service import Stream
 from idago_operator.measuring import curves
 from idago_operator.measuring.curves import Curve, Reading
 from idago_operator.measuring.history import History
 from idago_operator.measuring.instances import Unit
-from idago_operator.planning.request import Version
+from idago_operator.revision.revision import Revision
 
 _MBIT = 8 / 1e6
 
@@ -33,12 +33,12 @@ class Flow(NamedTuple):
 
 
 class Traffic:
-    def __init__(self, history: History, version: Version, *, multicast: bool) -> None:
-        self._history, self._version, self._multicast = history, version, multicast
-        self._spec = spec = version.written
+    def __init__(self, history: History, revision: Revision, *, multicast: bool) -> None:
+        self._history, self._revision, self._multicast = history, revision, multicast
+        self._spec = spec = revision.written
         self.flows = [Flow(stream) for stream in spec.streams]
         self.flows += [Flow(s, is_request=True) for s in spec.streams if s.request is not None]
-        written_out = version.spec
+        written_out = revision.spec
         self._copies = Counter(
             (names.written(s.source), names.written(s.target)) for s in written_out.streams
         )
@@ -68,7 +68,7 @@ class Traffic:
         if (count := sum(getattr(f, side) == function for f in self.flows)) > 1:
             verb = "receives" if query == "received" else "sends"
             return Reading(0, f"{function} {verb} {count} streams that cannot be told apart")
-        if (self._version.pod_specs.find(function) or {}).get("hostNetwork"):
+        if (self._revision.pod_specs.find(function) or {}).get("hostNetwork"):
             return Reading(0, f"{function} is on the host's network, whose bytes are not its own")
         found, stream = self._history.of(query, function), flow.stream
         source = f"the bytes {query} by {function}"

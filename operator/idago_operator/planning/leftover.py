@@ -1,4 +1,4 @@
-"""One service in the room that the others leave."""
+"""One service in the room that the others leave, for `mode: Recommend` and for `idago explain`."""
 
 from collections import defaultdict
 from collections.abc import Hashable

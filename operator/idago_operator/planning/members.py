@@ -5,72 +5,72 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from idago import Network, why_infeasible
+from idago import why_infeasible
 from idago_operator.api import names
 from idago_operator.api.base import Json
-from idago_operator.api.groups import Member
-from idago_operator.api.plan import GroupSummary, Instance, ServicePlan, Unserved
+from idago_operator.api.spec.groups import Member
+from idago_operator.api.status.plan import GroupSummary, Instance, ServicePlan, Unserved
 from idago_operator.planning.problem import VOCABULARY, to_service
-from idago_operator.planning.request import PlanInput, Request, Version
+from idago_operator.revision.revision import Revision
+from idago_operator.state.service import Service, Topology
 
 _NO_PODS: Json = {"replicas": None, "min_replicas": None, "max_replicas": None, "load": {}}
 """A shared pod is counted with its first member."""
 
 
-def smaller_versions(
-    request: Request, version: Version, plan_input: PlanInput, network: Network, reason: str
-) -> list[Version]:
-    """For a fleet that runs and does not fit: less the sites out of reach, then less new ones."""
-    if not (request.running and version.members):
+def with_fewer_members(
+    service: Service, revision: Revision, topology: Topology, reason: str
+) -> list[Revision]:
+    """A running fleet without its sites that are out of reach, and then without its new ones."""
+    if not (service.plan and revision.members):
         return []
-    sites = {member.site for _, some in version.members for member in some} - {*version.unserved}
-    running = {instance.member for instance in request.running.instances}
-    new = sites & {m.site for _, some in version.members for m in some if m.name not in running}
-    stranded = _out_of_reach(request, version, plan_input, network, sorted(sites))
+    sites = {member.site for _, some in revision.members for member in some} - {*revision.unserved}
+    running = {instance.member for instance in service.plan.instances}
+    new = sites & {m.site for _, some in revision.members for m in some if m.name not in running}
+    stranded = _out_of_reach(service, revision, topology, sorted(sites))
     options = [stranded, dict.fromkeys(sorted(new), reason) | stranded][
         : 1 + bool(new - stranded.keys())
     ]
     useful = (each for each in options if each and each.keys() != sites)
-    return [replace(version, unserved={**version.unserved, **each}) for each in useful]
+    return [replace(revision, unserved={**revision.unserved, **each}) for each in useful]
 
 
 def _out_of_reach(
-    request: Request,
-    version: Version,
-    plan_input: PlanInput,
-    network: Network,
+    service: Service,
+    revision: Revision,
+    topology: Topology,
     sites: Sequence[str],
 ) -> dict[str, str]:
     """The sites whose members could not be served even if they were the only ones."""
     at_site: dict[str, dict[str, list[Member]]] = defaultdict(lambda: defaultdict(list))
-    for group, some in version.members:
+    for group, some in revision.members:
         for member in some:
             at_site[member.site][group].append(member)
-    services = []
+    models = []
     for site in sites:
         alone = replace(
-            version,
-            members=tuple((group, tuple(at_site[site][group])) for group, _ in version.members),
+            revision,
+            members=tuple((group, tuple(at_site[site][group])) for group, _ in revision.members),
         )
-        service = to_service(request, alone, plan_input)
+        model = to_service(service, alone, topology)
         # Relays never make a stream earlier, and they would tie these services together.
-        streams = [replace(stream, relay=None) for stream in service.streams]
-        services.append(replace(service, name=site, streams=streams, protected=False))
-    return why_infeasible(network, services, VOCABULARY)
+        streams = [replace(stream, relay=None) for stream in model.streams]
+        models.append(replace(model, name=site, streams=streams, protected=False))
+    return why_infeasible(topology.network, models, VOCABULARY)
 
 
-def summaries(version: Version) -> Iterator[GroupSummary]:
-    for name, some in version.members:
-        served = sum(member.site not in version.unserved for member in some)
+def summaries(revision: Revision) -> Iterator[GroupSummary]:
+    for name, some in revision.members:
+        served = sum(member.site not in revision.unserved for member in some)
         yield GroupSummary(name=name, members=len(some), served=served)
 
 
-def unserved(version: Version) -> Iterator[Unserved]:
+def unserved(revision: Revision) -> Iterator[Unserved]:
     left_out: dict[str, list[str]] = defaultdict(list)
-    for member in (m for _, some in version.members for m in some if m.site in version.unserved):
+    for member in (m for _, some in revision.members for m in some if m.site in revision.unserved):
         left_out[member.site].append(member.name)
     for site, some in left_out.items():
-        yield Unserved(site=site, members=some, reason=version.unserved[site][:200])
+        yield Unserved(site=site, members=some, reason=revision.unserved[site][:200])
 
 
 def with_shared_pods(
@@ -78,12 +78,12 @@ def with_shared_pods(
 ) -> list[Instance]:
     """`per_pod` is by function. A member keeps its pod, unless that is one too many."""
     had = {each.id: each.shared_pod for each in (before.instances if before else ())}
-    crews: dict[tuple[str, str], list[Instance]] = defaultdict(list)
+    together: dict[tuple[str, str], list[Instance]] = defaultdict(list)
     for each in instances:
         if names.written(each.function) in per_pod:
-            crews[names.written(each.function), each.place].append(each)
+            together[names.written(each.function), each.place].append(each)
     changed = {}
-    for (function, _), members in crews.items():
+    for (function, _), members in together.items():
         for number, some in _share(
             [had.get(each.id) for each in members], per_pod[function]
         ).items():
@@ -106,8 +106,8 @@ def _share(had: Sequence[int | None], per_pod: int) -> dict[int, list[int]]:
     pods = {number: old[number][:per_pod] for number in fullest}
     unused = (number for number in range(len(had) + len(old)) if number not in old)
     pods |= {next(unused): [] for _ in range(needed - len(pods))}
-    seated = {index for some in pods.values() for index in some}
-    seats = (number for number, some in list(pods.items()) for _ in range(per_pod - len(some)))
-    for index in (index for index in range(len(had)) if index not in seated):
-        pods[next(seats)].append(index)
+    placed = {index for some in pods.values() for index in some}
+    vacancies = (number for number, some in list(pods.items()) for _ in range(per_pod - len(some)))
+    for index in (index for index in range(len(had)) if index not in placed):
+        pods[next(vacancies)].append(index)
     return pods

@@ -33,6 +33,7 @@ class Options:
         *,
         share: float = 1.0,
     ) -> Result:
+        """`share` is the part of the time limit that this solve gets."""
         return idago.solve(
             network,
             services,

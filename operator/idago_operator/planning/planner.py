@@ -1,28 +1,31 @@
-"""The one path from resources to a plan, for the command line and the controller alike."""
+"""The one path from a Topology to a Decision for each service, in commands and controller."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import partial
 
 from idago import Rejection, clock
 from idago_operator.api.ids import Key
-from idago_operator.api.plan import ServicePlan, Totals
-from idago_operator.planning.admission import Admission, Candidate, admit
+from idago_operator.api.status.plan import ServicePlan, Totals
+from idago_operator.api.status.resources import LastMove
+from idago_operator.planning.admission import Admission, admit
+from idago_operator.planning.changes import explain_move
+from idago_operator.planning.fallbacks import Candidate, Level
 from idago_operator.planning.leftover import leftover
-from idago_operator.planning.moves import Move, explain_move
 from idago_operator.planning.options import Options
-from idago_operator.planning.overloads import extra_blocks
 from idago_operator.planning.problem import to_service
 from idago_operator.planning.records import Bill, service_plans
-from idago_operator.planning.relays import find_lenders
-from idago_operator.planning.request import PlanInput, Request, Version
-from idago_operator.planning.totals import to_totals
+from idago_operator.planning.relays import find_providers
+from idago_operator.planning.totals import extra_blocks, to_totals
+from idago_operator.revision.revision import Revision
+from idago_operator.state.service import Service, Topology
 
 _SECONDS_A_FUNCTION = 2.5e-5
+"""What turning one function into the solver's terms takes."""
 _IN_ITS_PLACE = {
-    "applied": "The last good version keeps running",
-    "frozen": "Its workloads are left as they are",
+    Level.APPLIED: "The last good version keeps running",
+    Level.FROZEN: "Its workloads are left as they are",
 }
 
 
@@ -30,19 +33,19 @@ _IN_ITS_PLACE = {
 class Decision:
     """What becomes of one ServiceDAG."""
 
-    runs: Literal["wanted", "applied", "frozen", "nothing"]
-    """Its current spec, the one that ran before, its workloads as they are, or nothing."""
-    version: Version | None = None
+    level: Level
+    revision: Revision | None = None
     plan: ServicePlan | None = None
     rejection: Rejection | None = None
+    """Why the current spec does not run."""
     recommendation: ServicePlan | None = None
-    move: Move | None = None
+    move: LastMove | None = None
 
     def with_consequence(self, obstacle: str) -> str:
-        """Why the current spec does not run, and what runs in its place."""
-        if self.runs not in _IN_ITS_PLACE:
+        """Add to why the current spec does not run what runs in its place."""
+        if self.level not in _IN_ITS_PLACE:
             return obstacle
-        return f"{obstacle}{'' if obstacle.endswith('?') else '.'} {_IN_ITS_PLACE[self.runs]}"
+        return f"{obstacle}{'' if obstacle.endswith('?') else '.'} {_IN_ITS_PLACE[self.level]}"
 
 
 @dataclass(frozen=True)
@@ -52,76 +55,71 @@ class Outcome:
     seconds: float
 
 
-def plan(plan_input: PlanInput, options: Options) -> tuple[Outcome, Admission]:
+def plan(topology: Topology, options: Options) -> tuple[Outcome, Admission]:
     """Also returns the solver's own view, for those who ask further questions."""
     started = clock.now()
     if options.algorithm == "rounding":
-        plan_input = replace(plan_input, requests=list(map(_unprotected, plan_input.requests)))
-    threshold = (
-        math.inf if options.keep_running else plan_input.topology.replanning.saving_threshold
-    )
-    asking = [request for request in plan_input.requests if request.recommends]
+        topology = replace(topology, services=list(map(_unprotected, topology.services)))
+    threshold = math.inf if options.keep_running else topology.spec.replanning.saving_threshold
+    asking = [service for service in topology.services if service.recommends]
     # Recommendations share a quarter of the time.
-    share = (0.75 if asking else 1.0) * _solvers_share(plan_input, options)
-    admission = admit(
-        plan_input,
-        lambda *problem: options.solve(*problem, share=share),
-        threshold,
-        hurried=options.hurried,
-    )
+    functions = sum(len(s.desired.spec.functions) for s in topology.services if s.desired)
+    share = max(0.5, 1 - _SECONDS_A_FUNCTION * functions / options.time_limit)
+    solve = partial(options.solve, share=share * (0.75 if asking else 1.0))
+    admission = admit(topology, solve, threshold, hurried=options.hurried)
     seconds = clock.now() - started
-    versions = {key: c.version for key, c in admission.candidates.items() if c.version}
+
+    revisions = {key: c.revision for key, c in admission.candidates.items() if c.revision}
     bill = Bill.of(admission.network, admission.services, admission.result)
-    before = {request.key: request.running for request in plan_input.requests}
-    plans = service_plans(bill, versions, admission.lenders, before)
+    before = {service.key: service.plan for service in topology.services}
+    plans = service_plans(bill, revisions, admission.providers, before)
     decisions = {k: _decide(admission, c, plans.get(k)) for k, c in admission.candidates.items()}
-    for request in asking:
-        advice, rejection = _recommend(plan_input, admission, request, options, 0.25 / len(asking))
-        held = decisions[request.key]
-        decisions[request.key] = Decision(held.runs, None, held.plan, rejection, advice)
+    for service in asking:
+        advice, rejection = _recommend(topology, admission, service, options, 0.25 / len(asking))
+        decisions[service.key] = replace(
+            decisions[service.key], rejection=rejection, recommendation=advice
+        )
+
     totals = to_totals(bill)
     running = [each.plan for each in decisions.values() if each.plan]
-    frozen = [each.plan for each in decisions.values() if each.plan and each.runs == "frozen"]
+    frozen = [each.plan for each in decisions.values() if each.plan and each.level is Level.FROZEN]
     extras = list(extra_blocks(admission.network, totals.pools, running, frozen))
-    totals = totals.model_copy(update={"extra_blocks": extras})
-    return Outcome(totals, decisions, seconds), admission
+    return Outcome(
+        totals.model_copy(update={"extra_blocks": extras}), decisions, seconds
+    ), admission
 
 
-def _unprotected(request: Request) -> Request:
-    if not (request.wanted and request.wanted.written.survive):
-        return request
-    return replace(request, wanted=replace(request.wanted, unprotected="rounding plans none"))
-
-
-def _solvers_share(plan_input: PlanInput, options: Options) -> float:
-    """Turning many services into the solver's terms takes time too."""
-    functions = sum(len(r.wanted.spec.functions) for r in plan_input.requests if r.wanted)
-    return max(0.5, 1 - _SECONDS_A_FUNCTION * functions / options.time_limit)
+def _unprotected(service: Service) -> Service:
+    if not (service.desired and service.desired.written.survive):
+        return service
+    return replace(service, desired=replace(service.desired, unprotected="rounding plans none"))
 
 
 def _decide(admission: Admission, candidate: Candidate, plan: ServicePlan | None) -> Decision:
-    if candidate.frozen:
-        return Decision("frozen", None, candidate.request.running, candidate.rejection)
-    if candidate.version is None or plan is None:
-        return Decision("nothing", rejection=candidate.rejection)
+    level, rejection = candidate.level, candidate.rejection
+    if level is Level.FROZEN:
+        return Decision(level, None, candidate.service.plan, rejection)
+    if plan is None:
+        return Decision(Level.STOPPED, rejection=rejection)
     move = explain_move(admission, candidate, plan)
-    if candidate.version == candidate.request.wanted:
-        return Decision("wanted", candidate.version, plan, move=move)
-    return Decision("applied", candidate.version, plan, candidate.rejection, move=move)
+    return Decision(
+        level, candidate.revision, plan, None if level is Level.DESIRED else rejection, move=move
+    )
 
 
 def _recommend(
-    plan_input: PlanInput, admission: Admission, request: Request, options: Options, share: float
+    topology: Topology, admission: Admission, service: Service, options: Options, share: float
 ) -> tuple[ServicePlan | None, Rejection | None]:
-    assert request.wanted
-    key = request.key
-    network, service = leftover(admission, to_service(request, request.wanted, plan_input))
-    result = options.solve(network, [service], share=max(share, min(1.0, 1 / options.time_limit)))
+    assert service.desired
+    network, model = leftover(admission, to_service(service, service.desired, topology))
+    result = options.solve(network, [model], share=max(share, min(1.0, 1 / options.time_limit)))
     if result.rejections:
-        return None, result.rejections[service.name]
-    lenders = find_lenders([(request, request.wanted)])
-    plans = service_plans(Bill.of(network, [service], result), {key: request.wanted}, lenders, {})
-    return plans[key], None
+        return None, result.rejections[model.name]
+    providers, bill = (
+        find_providers([(service, service.desired)]),
+        Bill.of(network, [model], result),
+    )
+    return service_plans(bill, {service.key: service.desired}, providers, {})[service.key], None
 
 
 def reason(rejection: Rejection) -> str:

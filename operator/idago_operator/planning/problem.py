@@ -1,20 +1,23 @@
-"""Resources in the solver's terms. Sizes are GiB, rates Mbit/s and times ms."""
+"""Services and Nodes in the solver's terms. Sizes are GiB, rates Mbit/s and times ms."""
 
+import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import idago
-from idago import BANDWIDTH, Blocks, Network, PerUse, Placement, PoolId, Routing, Supply
+from idago import Machine, Network, Placement, PodId, PodSize, PoolId, size_of
 from idago_operator.api import names
-from idago_operator.api.plan import Input, ServicePlan
-from idago_operator.api.service import Function, Stream
-from idago_operator.api.topology import Link, Pool, TopologySpec
+from idago_operator.api.ids import ObjectId
+from idago_operator.api.spec.service import Function, Stream
+from idago_operator.api.status.plan import Input, ServicePlan
 from idago_operator.api.units import to_planning_units
-from idago_operator.planning.addresses import is_direct
-from idago_operator.planning.relays import Lender, Lenders, find_lenders, information
-from idago_operator.planning.request import PlanInput, PoolState, Request, Version
+from idago_operator.planning.relays import Providers, RelayProvider, find_providers, information
 from idago_operator.planning.suitability import refused_pools, unsuitable_pools
+from idago_operator.revision.addresses import is_direct
+from idago_operator.revision.revision import Revision
+from idago_operator.state.pools import NodeState
+from idago_operator.state.service import Service, Topology
 
 
 def _resource_word(name: str) -> str:
@@ -24,56 +27,21 @@ def _resource_word(name: str) -> str:
 VOCABULARY = idago.Vocabulary(time="ms", rate="Mbps", resource=_resource_word)
 
 
-def to_network(topology: TopologySpec, states: Mapping[PoolId, PoolState]) -> Network:
-    pools = []
-    for at, pool in topology.pool.items():
-        state = states.get(PoolId(*at), PoolState())
-        if state.usable:
-            factors = pool.burst_reserve, pool.latency_factor
-            supplies = [_pool_supply(pool, state)]
-            pools.append(
-                idago.Pool(*at, supplies, *factors, state.sizes, block_room=state.block_room)
-            )
-    links = [
-        idago.Link(*hop, _link_supply(link), link.latency, link.burst_reserve)
-        for link in topology.links
-        for hop in link.hops
-    ]
-    routing: Routing = "steered" if topology.routing == "Steered" else "shortest path"
-    return Network(list(topology.site), pools, links, routing)
-
-
-def _pool_supply(pool: Pool, state: PoolState) -> Supply:
-    # Sorted, so that a plan does not depend on the order of keys, which the API server changes.
-    if pool.block:
-        size = to_planning_units(pool.block.size)
-        return Blocks(dict(sorted(size.items())), pool.block.price, pool.block.max)
-    capacity = state.capacity if pool.capacity is None else to_planning_units(pool.capacity)
-    return PerUse(dict(sorted({**state.devices, **(capacity or {})}.items())), pool.prices or {})
-
-
-def _link_supply(link: Link) -> Supply:
-    if link.block:
-        return Blocks({BANDWIDTH: link.block.size}, link.block.price, link.block.max)
-    return PerUse({BANDWIDTH: link.bandwidth or 0}, {BANDWIDTH: link.price or 0})
-
-
-def to_problem(plan_input: PlanInput) -> tuple[Network, list[idago.Service]]:
+def to_problem(topology: Topology) -> tuple[Network, list[idago.Service]]:
     """The current specs, in order, with no regard to what runs."""
-    topology, asking = plan_input.topology, (r for r in plan_input.in_order() if not r.recommends)
-    wanted = [(request, request.wanted) for request in asking if request.wanted]
-    lenders = find_lenders(wanted)
-    services = [to_service(request, version, plan_input, lenders) for request, version in wanted]
-    return to_network(topology, plan_input.pools), services
+    asking = (r for r in topology.in_order() if not r.recommends)
+    wanted = [(service, service.desired) for service in asking if service.desired]
+    providers = find_providers(wanted)
+    return topology.network, [to_service(*each, topology, providers) for each in wanted]
 
 
 def to_service(
-    request: Request, version: Version, plan_input: PlanInput, lenders: Lenders | None = None
+    service: Service, revision: Revision, topology: Topology, providers: Providers | None = None
 ) -> idago.Service:
-    """Information that has none of these `lenders` takes the service's own relays."""
-    key, spec = request.key, version.spec
-    lenders, own = lenders or {}, find_lenders([(request, version)])
-    functions = [_function(request, version, function, plan_input) for function in spec.functions]
+    """A stream whose information has none of these `providers` takes the service's own relay."""
+    key, spec = service.key, revision.spec
+    providers, own = providers or {}, find_providers([(service, revision)])
+    functions = [_function(service, revision, function, topology) for function in spec.functions]
     streams = [
         idago.Stream(
             stream.source,
@@ -85,34 +53,34 @@ def to_service(
             background=stream.background,
             max_transit=stream.max_transit,
             information=(piece := information(key, spec, stream)),
-            relay=_relay(lenders.get(piece) or own.get(piece), version, stream, plan_input),
+            relay=_relay(providers.get(piece) or own.get(piece), revision, stream, topology),
         )
         for stream in spec.streams
     ]
-    unicast = spec.delivery == "Unicast" or (spec.is_deployed and not plan_input.topology.multicast)
-    protected = spec.survive is not None and version.unprotected is None
+    unicast = spec.delivery == "Unicast" or (spec.is_deployed and not topology.spec.multicast)
+    protected = spec.survive is not None and revision.unprotected is None
     return idago.Service(str(key), functions, streams, spec.priority, unicast, protected)
 
 
 def _relay(
-    lender: Lender | None, version: Version, stream: Stream, plan_input: PlanInput
+    provider: RelayProvider | None, revision: Revision, stream: Stream, topology: Topology
 ) -> idago.Relay | None:
-    spec = version.spec
+    spec = revision.spec
     if (
-        not (lender and spec.is_deployed)
+        not (provider and spec.is_deployed)
         or spec.delivery == "Unicast"
-        or is_direct(version, stream)
+        or is_direct(revision, stream)
     ):
         return None
     if not stream.can_be_relayed:
         return None
-    shape = lender.shape
-    refused = refused_pools(shape, plan_input) | lender.avoided_pools
-    return idago.Relay(shape.requests, lender.relay.latency, refused, shape.node_needs)
+    shape = provider.shape
+    refused = refused_pools(shape, topology) | provider.avoided_pools
+    return idago.Relay(shape.requests, provider.relay.latency, refused, shape.node_needs)
 
 
 def _function(
-    request: Request, version: Version, function: Function, plan_input: PlanInput
+    service: Service, revision: Revision, function: Function, topology: Topology
 ) -> idago.Function:
     planned = idago.Function(
         function.name,
@@ -122,9 +90,9 @@ def _function(
         latency=function.latency,
         sites=function.sites,
         pools=function.pools,
-        singleton=version.runs_once(function.name) or function.workload_ref is not None,
+        singleton=revision.runs_once(function.name) or function.workload_ref is not None,
     )
-    if (shape := version.shapes.find(function.name)) is None:
+    if (shape := revision.shapes.find(function.name)) is None:
         return planned
     # What admission adds to a pod does none of the function's work, so it changes no count.
     growth = {r: shape.requests[r] / own for r, own in shape.own.items() if r in shape.requests}
@@ -142,7 +110,7 @@ def _function(
         if (n := function.members_per_pod)
         else None,
         least_replicas=(follows and shape.replicas) or 1,
-        avoid=frozenset(unsuitable_pools(request, version, function.name, plan_input)),
+        avoid=frozenset(unsuitable_pools(service, revision, function.name, topology)),
     )
 
 
@@ -158,3 +126,62 @@ def to_placement(plan: ServicePlan) -> Placement:
         return idago.Input(*given.origin, tuple(given.path), tuple(reversed(passed)), standby)
 
     return [idago.Instance(*each.id, tuple(map(wire, each.inputs))) for each in plan.instances]
+
+
+PodOwners = dict[tuple[ObjectId, PodSize], PodId]
+"""What the pods of a workload are to the solver. Those of another size will be replaced."""
+
+
+def fixed_nodes(topology: Topology) -> dict[PoolId, list[NodeState]]:
+    """The Nodes of the pools that cannot grow, which pods must therefore fit."""
+    pools, states = topology.spec.pool, topology.pools.items()
+    return {at: list(s.nodes) for at, s in states if s.nodes and pools[at].has_fixed_nodes}
+
+
+def with_machines(
+    topology: Topology, owners: PodOwners, bystanders: Collection[ObjectId]
+) -> Network:
+    """The network with its pools' Nodes. `bystanders` are workloads that no service places."""
+    revisions = [
+        v for service in topology.services for v in (service.desired, service.applied) if v
+    ]
+    shapes = (shape for v in revisions for shape in (*v.shapes.values(), *v.relay_shapes.values()))
+    choosy = {shape.trait: shape for shape in shapes if shape.trait}
+
+    def machine(at: PoolId, node: NodeState) -> Machine:
+        running: Counter[PodId] = Counter()
+        for pods in node.ours.keys() & owners.keys():
+            running[owners[pods]] += node.ours[pods]
+        labels = topology.pools[at].labels[node.name]
+        traits = {
+            name: math.inf for name, shape in choosy.items() if shape.suits(node.name, labels)
+        }
+        room = {**node.without(pods for pods in node.ours if pods[0] in bystanders), **traits}
+        return Machine(node.name, room if node.is_open else {idago.PODS: 0}, dict(running))
+
+    network, nodes = topology.network, fixed_nodes(topology)
+    pools = [
+        replace(p, machines=[machine(p.id, n) for n in nodes.get(p.id, ())]) for p in network.pools
+    ]
+    return replace(network, pools=pools) if nodes else network
+
+
+def pod_owners(
+    service: Service, revision: Revision, model: idago.Service, providers: Providers
+) -> Iterator[tuple[tuple[ObjectId, PodSize], PodId]]:
+    key, plan = service.key, service.plan or ServicePlan()
+    for instance in plan.instances:
+        is_own = instance.function in model.function and instance.shared_pod is None
+        if is_own and (workload := revision.workload_of(key, instance)):
+            size = size_of(model.function[instance.function].pod or {})
+            yield (workload, size), PodId(model.name, instance.function)
+    for relay in plan.relays:
+        for stream in model.streams:
+            provider = providers.get(stream.information)
+            if (
+                stream.relay
+                and provider
+                and provider.name_in(PoolId(relay.site, relay.pool)) == relay.name
+            ):
+                workload = ObjectId("Deployment", key.namespace, relay.name)
+                yield (workload, size_of(stream.relay.pod)), PodId(stream.information)

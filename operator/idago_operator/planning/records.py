@@ -10,7 +10,8 @@ from idago import Evaluation, Network, PoolId, instance_load, pods_load, replica
 from idago import Latency as Arrival
 from idago_operator.api import names
 from idago_operator.api.ids import Key
-from idago_operator.api.plan import (
+from idago_operator.api.spec.protection import single_points
+from idago_operator.api.status.plan import (
     Input,
     Instance,
     Latency,
@@ -19,11 +20,10 @@ from idago_operator.api.plan import (
     ServicePlan,
     Standby,
 )
-from idago_operator.api.protection import single_points
-from idago_operator.planning.addresses import input_address, input_service
 from idago_operator.planning.members import summaries, unserved, with_shared_pods
-from idago_operator.planning.relays import Lender, Lenders
-from idago_operator.planning.request import Version
+from idago_operator.planning.relays import Providers, RelayProvider
+from idago_operator.revision.addresses import input_address, input_service
+from idago_operator.revision.revision import Revision
 
 
 def tidy(value: float) -> float:
@@ -63,39 +63,39 @@ class Bill(NamedTuple):
 
 def service_plans(
     bill: Bill,
-    versions: Mapping[Key, Version],
-    lenders: Lenders,
+    revisions: Mapping[Key, Revision],
+    providers: Providers,
     before: Mapping[Key, ServicePlan | None],
 ) -> dict[Key, ServicePlan]:
-    recorder, latencies, whole = _Recorder(bill, lenders), _latencies(bill), bill.planned
+    recorder, latencies, whole = _Recorder(bill, providers), _latencies(bill), bill.planned
     instances = {
-        key: [recorder.instance(key, version, each) for each in bill.result.placements[str(key)]]
-        for key, version in versions.items()
+        key: [recorder.instance(key, revision, each) for each in bill.result.placements[str(key)]]
+        for key, revision in revisions.items()
     }
     parts = whole.compute_costs, whole.network_costs, whole.relay_costs
     return {
         key: ServicePlan(
             **costs(*(part.get(str(key), 0) for part in parts), digits=6),
-            instances=with_shared_pods(instances[key], _per_pod(version), before.get(key)),
-            groups=list(summaries(version)),
-            unserved=list(unserved(version)),
-            protection=_protection(version),
+            instances=with_shared_pods(instances[key], _per_pod(revision), before.get(key)),
+            groups=list(summaries(revision)),
+            unserved=list(unserved(revision)),
+            protection=_protection(revision),
             latencies=latencies[str(key)],
             relays=recorder.relays_of(key),
             whole_bill=True,
         )
-        for key, version in versions.items()
+        for key, revision in revisions.items()
     }
 
 
-def _protection(version: Version) -> Protection | None:
-    if version.written.survive is None:
+def _protection(revision: Revision) -> Protection | None:
+    if revision.written.survive is None:
         return None
-    return Protection(obstacle=version.unprotected, single_points=single_points(version.written))
+    return Protection(obstacle=revision.unprotected, single_points=single_points(revision.written))
 
 
-def _per_pod(version: Version) -> dict[str, int]:
-    return {f.name: f.members_per_pod for f in version.written.functions if f.members_per_pod}
+def _per_pod(revision: Revision) -> dict[str, int]:
+    return {f.name: f.members_per_pod for f in revision.written.functions if f.members_per_pod}
 
 
 def _latencies(bill: Bill) -> dict[str, list[Latency]]:
@@ -132,15 +132,15 @@ def tidy_load(amounts: Mapping[str, float]) -> dict[str, float]:
 
 
 class _Recorder:
-    def __init__(self, bill: Bill, lenders: Lenders) -> None:
-        self._bill, self._lenders = bill, lenders
+    def __init__(self, bill: Bill, providers: Providers) -> None:
+        self._bill, self._providers = bill, providers
         self._relays: dict[str, Relay] = {}
         self._passed: dict[Key, dict[str, None]] = defaultdict(dict)
 
     def relays_of(self, key: Key) -> list[Relay]:
         return [self._relays[name] for name in self._passed[key]]
 
-    def instance(self, key: Key, version: Version, instance: idago.Instance) -> Instance:
+    def instance(self, key: Key, revision: Revision, instance: idago.Instance) -> Instance:
         service = self._bill.services[str(key)]
         function = service.function[instance.function]
         sizes: dict[str, Any] = {}
@@ -153,8 +153,8 @@ class _Recorder:
         inputs = []
         for wire in instance.inputs:
             ends = (wire.function, function.name)
-            through = input_service(key, version, instance.id, wire.function)
-            address = input_address(version, version.spec.stream[ends], through, key.namespace)
+            through = input_service(key, revision, instance.id, wire.function)
+            address = input_address(revision, revision.spec.stream[ends], through, key.namespace)
             inputs.append(self._input(key, service.stream[ends], wire, address))
         return Instance(
             function=function.name, site=instance.site, pool=instance.pool, inputs=inputs, **sizes
@@ -186,8 +186,8 @@ class _Recorder:
 
     def _add_relay(self, stream: idago.Stream, at: PoolId, feed: Input) -> str:
         assert stream.relay
-        lender = self._lenders[stream.information]
-        name = lender.name_in(at)
+        provider = self._providers[stream.information]
+        name = provider.name_in(at)
         known = self._relays.get(name)
         # It pulls the stream at the highest rate that any of its readers takes.
         if (
@@ -199,19 +199,19 @@ class _Recorder:
                 site=at.site,
                 pool=at.name,
                 load=tidy_load(pods_load(stream.relay.pod, 1, self._bill.network.pool[at])),
-                service=lender.key.name,
-                target=names.written(lender.stream.target),
-                input=self._as_the_lenders(lender, name, feed),
+                service=provider.key.name,
+                target=names.written(provider.stream.target),
+                input=self._as_the_providers(provider, name, feed),
             )
         return name
 
-    def _as_the_lenders(self, lender: Lender, relay: str, feed: Input) -> Input:
-        """A feed has a source in each of its services. Its relays read from the lender's."""
-        key, version, stream = lender.key, lender.version, lender.stream
+    def _as_the_providers(self, provider: RelayProvider, relay: str, feed: Input) -> Input:
+        """A feed has a source in each of its services. Its relays read from the provider's."""
+        key, revision, stream = provider.key, provider.revision, provider.stream
         changes = {
-            "address": input_address(version, stream, names.relay_input_name(relay), key.namespace)
+            "address": input_address(revision, stream, names.relay_input_name(relay), key.namespace)
         }
-        if version.spec.function[stream.source].feed:
+        if revision.spec.function[stream.source].feed:
             source = next(
                 i for i in self._bill.result.placements[str(key)] if i.function == stream.source
             )

@@ -5,71 +5,74 @@ from collections.abc import Sequence
 
 from idago import Amounts, PoolId, pack, size_of
 from idago_operator.api import names
-from idago_operator.api.status import Avoided
-from idago_operator.planning.request import PlanInput, PoolState, Request, Version
-from idago_operator.planning.shapes import Shape
+from idago_operator.api.status.resources import BackOff
+from idago_operator.revision.revision import Revision
+from idago_operator.revision.shapes import Shape
+from idago_operator.state.pools import PoolState
+from idago_operator.state.service import Service, Topology
+from idago_operator.state.strategy import needs_a_stop
 
 
 def unsuitable_pools(
-    request: Request, version: Version, function: str, plan_input: PlanInput
+    service: Service, revision: Revision, function: str, topology: Topology
 ) -> set[PoolId]:
     return (
-        avoided_pools(function, version.pod_digest(function), request.avoided)
-        | refused_pools(version.shapes[function], plan_input)
-        | unsure_pools(request, version, function, plan_input)
+        avoided_pools(function, revision.pod_digest(function), service.back_offs)
+        | refused_pools(revision.shapes[function], topology)
+        | unsure_pools(service, revision, function, topology)
     )
 
 
-def avoided_pools(function: str, pod_digest: str, avoided: Sequence[Avoided]) -> set[PoolId]:
-    """Where this very pod did not start."""
-    mine = (each for each in avoided if each.function in (function, names.written(function)))
+def avoided_pools(function: str, pod_digest: str, back_offs: Sequence[BackOff]) -> set[PoolId]:
+    """The pools where this very pod did not start."""
+    mine = (each for each in back_offs if each.function in (function, names.written(function)))
     return {PoolId(a.site, a.pool) for a in mine if a.pod_digest == pod_digest}
 
 
-def refused_pools(shape: Shape, plan_input: PlanInput) -> set[PoolId]:
-    """Where a pod's own selector, affinity or volumes would leave it Pending."""
-    topology, states = plan_input.topology, plan_input.pools
+def refused_pools(shape: Shape, topology: Topology) -> set[PoolId]:
+    """The pools where a pod's own selector, affinity or volumes would leave it Pending."""
+    spec = topology.spec
     return {
         at
-        for at in map(PoolId._make, topology.pool if shape.places or shape.volumes else ())
-        if shape.refuses(dict(topology.known_labels(*at)), states.get(at, PoolState()).labels)
+        for at in map(PoolId._make, spec.pool if shape.places or shape.volumes else ())
+        if shape.refuses(dict(spec.known_labels(*at)), topology.pool(at).labels)
     }
 
 
 def unsure_pools(
-    request: Request, version: Version, function: str, plan_input: PlanInput
+    service: Service, revision: Revision, function: str, topology: Topology
 ) -> set[PoolId]:
-    """What stops before it starts goes only where Nodes have room now, unless it must leave."""
-    if version.must_leave or not version.stops_first(function):
+    """The pools whose Nodes have no room now for a function that must stop to get there."""
+    if revision.must_leave or not needs_a_stop(revision.shapes.find(function)):
         return set()
-    present = _present_pods(request, version, function, plan_input)
-    if present.keys() <= avoided_pools(function, version.pod_digest(function), request.avoided):
+    present = _present_pods(service, revision, function, topology)
+    if present.keys() <= avoided_pools(function, revision.pod_digest(function), service.back_offs):
         return set()
-    shape = version.shapes[function]
+    shape = revision.shapes[function]
     pods = {size_of(shape.requests): present.total()}
     return {
         at
-        for at, state in plan_input.pools.items()
+        for at, state in topology.pools.items()
         if at not in present and pack(pods, _rooms(state, shape)) is None
     }
 
 
 def _present_pods(
-    request: Request, version: Version, function: str, plan_input: PlanInput
+    service: Service, revision: Revision, function: str, topology: Topology
 ) -> Counter[PoolId]:
-    """Those that are bound: in its planned pool, or anywhere for a workload yet to be steered."""
-    instances = request.running.instances if request.running and request.applied else ()
+    """The function's bound pods: in its planned pool, or anywhere if it is yet to be steered."""
+    instances = service.plan.instances if service.plan and service.applied else ()
     now = next((each for each in instances if each.function == function), None)
-    if now and request.applied:
-        workload = request.applied.workload_of(request.key, now)
-        pools = plan_input.pools.keys() & [PoolId(now.site, now.pool or "")]
-    elif ref := version.written.function[names.written(function)].workload_ref:
-        workload, pools = ref.id(request.key.namespace), set(plan_input.pools)
+    if now and service.applied:
+        workload = service.applied.workload_of(service.key, now)
+        pools = topology.pools.keys() & [PoolId(now.site, now.pool or "")]
+    elif ref := revision.written.function[names.written(function)].workload_ref:
+        workload, pools = ref.id(service.key.namespace), set(topology.pools)
     else:
         return Counter()
     present: Counter[PoolId] = Counter()
     for at in pools:
-        for node in plan_input.pools[at].nodes:
+        for node in topology.pools[at].nodes:
             present[at] += sum(n for (whose, _), n in node.ours.items() if whose == workload)
     return +present
 

@@ -1,16 +1,27 @@
 """The solver's result as the records of the whole topology."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, zip_longest
 from typing import Any
 
 import idago
-from idago import BANDWIDTH, Evaluation, PodId, PoolId, gap
+from idago import BANDWIDTH, Blocks, Evaluation, Network, PodId, PoolId, gap
 from idago_operator.api import names
-from idago_operator.api.plan import LinkUsage, PackingRow, PoolUsage, Totals, Unsteered
+from idago_operator.api.errors import some_of
+from idago_operator.api.status.loads import pod_groups
+from idago_operator.api.status.plan import (
+    ExtraBlocks,
+    LinkUsage,
+    PackingRow,
+    PoolUsage,
+    ServicePlan,
+    Totals,
+    Unsteered,
+)
 from idago_operator.planning.admission import Admission
 from idago_operator.planning.records import Bill, costs, finite, tidy, tidy_load
+from idago_operator.planning.reservations import overfull_pools
 
 MOST_EXAMPLES = 20
 
@@ -66,8 +77,8 @@ def packings(admission: Admission) -> dict[PoolId, list[PackingRow]]:
     def label(pod: PodId, at: PoolId) -> str:
         if pod.function is not None:
             return labels.get(pod, f"{pod.owner}/{names.written(pod.function)}")
-        lender = admission.lenders[pod.owner]
-        return f"{lender.key.namespace}/{lender.name_in(at)}"
+        provider = admission.providers[pod.owner]
+        return f"{provider.key.namespace}/{provider.name_in(at)}"
 
     def labelled(content: Mapping[PodId, int], at: PoolId) -> tuple[tuple[str, int], ...]:
         counts = Counter(label(pod, at) for pod in Counter(content).elements())
@@ -86,3 +97,37 @@ def packings(admission: Admission) -> dict[PoolId, list[PackingRow]]:
             )
             found[pool.id] = [row for row in listed if row.pods]
     return found
+
+
+def extra_blocks(
+    network: Network,
+    usage: Iterable[PoolUsage],
+    plans: Sequence[ServicePlan],
+    frozen: Iterable[ServicePlan],
+) -> Iterator[ExtraBlocks]:
+    """The blocks beyond a pool's max that all `plans` fill, in the pools that the `frozen` use."""
+    unplanned = {group.pool for group in pod_groups(frozen)}
+    needed = overfull_pools(network, plans) if unplanned else {}
+    for used in usage:
+        at = PoolId(used.site, used.pool)
+        if (
+            at in unplanned
+            and at in needed
+            and isinstance(block := network.pool[at].supplies[0], Blocks)
+        ):
+            extra = needed[at] - (used.blocks or 0)
+            cost = round(extra * block.price, 6)
+            yield ExtraBlocks(site=at.site, pool=at.name, blocks=extra, cost=cost, overflows=True)
+
+
+def describe_blocks(extras: Sequence[ExtraBlocks]) -> str:
+    pools = [
+        f"{extra.site}/{extra.pool} needs {extra.blocks} more block{'s' * (extra.blocks > 1)}"
+        for extra in sorted(extras, key=lambda extra: -extra.cost)
+    ]
+    cost = sum(extra.cost for extra in extras)
+    return (
+        f"{some_of(pools, 8)} than the plan bills, which is over its max, so some pods may stay "
+        f"Pending. That costs {cost:.4g} an hour more. Cure: raise block.max, or size the pods to "
+        "divide a block."
+    )

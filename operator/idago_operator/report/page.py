@@ -9,16 +9,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from idago import Hop
 from idago_operator.api import names
-from idago_operator.api.plan import Input, Instance, Plan, PlannedService, PoolUsage
-from idago_operator.api.service import Function, ServiceSpec
-from idago_operator.api.topology import TopologySpec
+from idago_operator.api.spec.service import Function, ServiceSpec
+from idago_operator.api.spec.topology import TopologySpec
+from idago_operator.api.status.plan import Input, Instance, Plan, PlannedService, PoolUsage
+from idago_operator.api.status.summary import Summed, by_function
 from idago_operator.api.units import show_amounts
-from idago_operator.planning.overloads import describe_blocks
 from idago_operator.planning.relays import ends, information
-from idago_operator.planning.request import PlanInput
-from idago_operator.planning.summary import Summed, by_function
+from idago_operator.planning.totals import describe_blocks
 from idago_operator.report.diagram import BOX_HEIGHT, layered
 from idago_operator.report.sites import site_map
+from idago_operator.state.service import Topology
 
 
 class Node(NamedTuple):
@@ -54,7 +54,7 @@ class Route(NamedTuple):
         return self.hops[: self.shares]
 
 
-def render(plan: Plan, plan_input: PlanInput) -> str:
+def render(plan: Plan, topology: Topology) -> str:
     environment = Environment(
         loader=PackageLoader("idago_operator.report", ""),
         autoescape=True,
@@ -62,9 +62,9 @@ def render(plan: Plan, plan_input: PlanInput) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    specs = {request.key: request.wanted.spec for request in plan_input.requests if request.wanted}
+    specs = {each.key: each.desired.spec for each in topology.services if each.desired}
     routes = {
-        s.key: _routes(s, specs.get(s.key), plan_input.topology)
+        s.key: _routes(s, specs.get(s.key), topology.spec)
         for s in (*plan.services, *plan.recommendations)
     }
     running = _readers(route for service in plan.services for route in routes[service.key])
@@ -75,8 +75,8 @@ def render(plan: Plan, plan_input: PlanInput) -> str:
         services.append(view | {"advice": True})
     return environment.get_template("page.html").render(
         plan=plan,
-        topology=plan_input.topology,
-        map=site_map(plan_input.topology),
+        topology=topology.spec,
+        map=site_map(topology.spec),
         services=services,
         link_usage={(used.source, used.target): used for used in plan.links},
         site_usage=_site_usage(plan),

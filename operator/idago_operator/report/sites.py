@@ -7,7 +7,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from idago_operator.api.topology import TopologySpec
+from idago_operator.api.spec.topology import TopologySpec
 
 
 class Point(NamedTuple):

@@ -1,7 +1,7 @@
 import pytest
 from kubernetes import client
 
-from idago_operator.api import template
+from idago_operator.api.spec import template
 
 MODELS = {
     "V1PodSpec": template._PodSpec,

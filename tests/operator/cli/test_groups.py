@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from hack.paths import DATA, ROOT
-from idago_operator.api.status import ServiceStatus
+from idago_operator.api.status.resources import ServiceStatus
 from tests.support.builders import dag, fleet, pool, resource, shops, template, topology, workload
 from tests.support.command import idago, on, plan
 

@@ -30,7 +30,6 @@ def test_every_copy_is_in_the_cost(case):
     assert [used["load"] for used in document["links"] if used["to"] == "hub"] == [load]
     assert document["networkCost"] == pytest.approx(0.1 * (load + 20))
     assert document["lowerBound"] == pytest.approx(document["cost"])
-    assert document["services"][0]["extraCopies"] == []
 
 
 def test_a_relays_delay_counts():
@@ -69,7 +68,6 @@ def test_relays_stand_at_forks_and_where_several_read():
     hub, north = service["relays"]
     assert (north["site"], north["input"]["relay"]) == ("north", hub["name"])
     assert (hub["site"], hub["input"]["relay"]) == ("hub", None)
-    assert service["extraCopies"] == []
     assert (document["relayCost"], document["cost"]) == pytest.approx((0.2, 0.4 + 3 + 0.2))
     unicast = plan(broadcast(), fan_out(viewers=viewers, relay=RELAY, delivery="Unicast"))
     assert (unicast["services"][0]["relays"], unicast["cost"]) == ([], pytest.approx(0.4 + 6))

@@ -1,5 +1,4 @@
 import itertools
-import re
 import signal
 
 import pytest
@@ -8,8 +7,6 @@ from hack.control_plane import ControlPlane
 from tests.support.world import World
 
 _numbers = itertools.count()
-_ORPHAN = re.compile(r"Traceback.*\n.*\n.*in spawn_main\n(?: .*\n)+EOFError")
-"""From a solver whose operator a test has killed at the very moment of starting it."""
 
 
 @pytest.fixture(scope="session")
@@ -41,4 +38,4 @@ def world(plane, usual):
         if entry.get("annotations", {}).get("authorization.k8s.io/decision") == "forbid"
     ]
     assert not denied, "the chart's role lacks a permission"
-    assert world.expects_errors or "Traceback" not in _ORPHAN.sub("", log[world.log_start :])
+    assert world.expects_errors or "Traceback" not in log[world.log_start :]

@@ -1,7 +1,7 @@
 import pytest
 
 from hack.processes import until
-from idago_operator.workloads.objects import slice_names
+from idago_operator.render.manifests import slice_names
 from tests.support.builders import RELAY, broadcast, chain, dag, fan_out, template
 from tests.support.world import label
 
@@ -101,7 +101,6 @@ def test_relays_come_and_go_and_the_figures_are_honest(world):
     address = variables(world, "screen-0")["IDAGO_INPUT_CAMERA"]
 
     world.apply(fan_out(source=source, relay=RELAY))
-    world.condition("cast", "StreamsShared")
     leads(world, address, "relay", "hub")
     assert world.get("services", address.split(".")[0])["spec"]["ports"][0]["targetPort"] == 8554
     assert world.status("cast")["cost"] == pytest.approx(cost + 0.1 - 1)

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from idago_operator.api.base import without_nulls
-from idago_operator.api.measured import Figure, with_figures
+from idago_operator.api.status.measured import Figure, with_figures
 from idago_operator.files.documents import read_documents
 from idago_operator.files.rewriting import rewritten
 

@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import yaml
 
-from idago_operator.api.measured import Figure
+from idago_operator.api.status.measured import Figure
 from idago_operator.cli.inputs import load
-from idago_operator.planning.following import followed, renewed
+from idago_operator.revision.following import followed, renewed
 from tests.support.builders import TWO, chain
 
 FOLLOW = {"minFactor": 0.5, "maxFactor": 3}
@@ -16,7 +16,7 @@ FOLLOW = {"minFactor": 0.5, "maxFactor": 3}
 def planned(folder, body, *rounds):
     """After each round of a mean and a burstiness, two days apart."""
     (file := folder / "all.yaml").write_text(yaml.safe_dump_all([TWO, body]))
-    version, measured, found = load([str(file)]).state.services[0].declared, None, []
+    version, measured, found = load([str(file)]).topology.services[0].declared, None, []
     declared = (body["spec"]["functions"][1].get("demand") or {}).get("cpu", 1)
     for day, (mean, burstiness) in enumerate(rounds):
         figures = [

@@ -3,7 +3,7 @@
 import pytest
 
 from idago import PoolId
-from idago_operator.workloads.room import Holding, share_out
+from idago_operator.state.strategy import Holding, share_room
 
 
 def holdings(*pairs):
@@ -31,6 +31,6 @@ ROOM = {
 def test_who_waits_and_who_goes_first(case):
     needs, old, stalled, priorities, waiting, sacrificed = ROOM[case]
     priority = dict(zip("xyz", priorities, strict=True))
-    verdict = share_out({}, holdings(*needs), holdings(*old), priority, stalled)
-    assert [holding.id for holding in verdict.waiting] == waiting
-    assert [holding.id for holding in verdict.sacrificed] == sacrificed
+    verdict = share_room({}, holdings(*needs), holdings(*old), priority, stalled)
+    assert sorted(verdict.waiting) == waiting
+    assert sorted(verdict.deadlocked) == sacrificed

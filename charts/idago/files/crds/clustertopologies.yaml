@@ -624,6 +624,10 @@ spec:
                 type: object
                 description: 'Under routing: Steered, what the plan comes to if packets take the shortest
                   paths.'
+              formatVersion:
+                description: The format of this status.
+                minimum: 0
+                type: integer
               observedGeneration:
                 minimum: 0
                 type: integer

@@ -41,9 +41,9 @@ spec:
     - name: Members
       type: string
       jsonPath: .status.members
-    - name: Shared
+    - name: Phase
       type: string
-      jsonPath: .status.conditions[?(@.type=="StreamsShared")].status
+      jsonPath: .status.replacements[0].phase
       priority: 1
     - name: Topology
       type: string
@@ -906,53 +906,6 @@ spec:
                   type: object
                 maxItems: 100000
                 type: array
-              extraCopies:
-                description: Copies that a plan of release 0.2.0 did not count. Empty in any later one.
-                items:
-                  properties:
-                    function:
-                      description: The stream's producer.
-                      maxLength: 317
-                      type: string
-                    from:
-                      description: The site where the link begins.
-                      maxLength: 317
-                      type: string
-                    to:
-                      description: The site where it ends.
-                      maxLength: 317
-                      type: string
-                    copies:
-                      description: How many more copies cross it than the one that is planned.
-                      minimum: 0
-                      type: integer
-                    bandwidth:
-                      description: Their rate in Mbit/s.
-                      minimum: 0
-                      type: number
-                    cost:
-                      description: Their hourly cost, which the plan's cost leaves out.
-                      minimum: 0
-                      type: number
-                    overflows:
-                      description: Whether the link is over its capacity with all its extra copies.
-                      type: boolean
-                    cure:
-                      description: What would remove them.
-                      maxLength: 32768
-                      type: string
-                  required:
-                  - function
-                  - from
-                  - to
-                  - copies
-                  - bandwidth
-                  - cost
-                  - overflows
-                  - cure
-                  type: object
-                maxItems: 100000
-                type: array
               groups:
                 description: Its groups, summed up.
                 items:
@@ -1025,16 +978,20 @@ spec:
                 type: string
                 description: 'In a status that would be too large: `instances` and `relays`, as JSON in
                   gzip in base64.'
-              wholeBill:
-                description: The cost counts every copy and whole pods, as that of a plan of release 0.2.0
-                  does not.
+              provisional:
+                description: Found running, after an upgrade or a restore. The next plan moves nothing
+                  for a saving.
                 type: boolean
+              formatVersion:
+                description: The format of this status.
+                minimum: 0
+                type: integer
               observedGeneration:
                 minimum: 0
                 type: integer
                 description: The generation that was last planned.
               conditions:
-                description: Planned, Ready, Modelled and StreamsShared, and others where they apply.
+                description: Planned, Ready and Modelled, and others where they apply.
                 items:
                   properties:
                     type:
@@ -1128,6 +1085,76 @@ spec:
                   type: object
                 maxItems: 100000
                 type: array
+              replacements:
+                description: The first workloads that are being started, changed or replaced.
+                items:
+                  properties:
+                    function:
+                      description: The function, with its member or shared pod.
+                      maxLength: 317
+                      type: string
+                    phase:
+                      description: Waiting, Stopping, Starting, Switching, Proving, Retiring or Reverting.
+                      maxLength: 317
+                      type: string
+                    strategy:
+                      description: Surge, OneAtATime or StopFirst.
+                      maxLength: 317
+                      type: string
+                    new:
+                      maxLength: 317
+                      type: string
+                      description: The planned workload, unless the function is being removed.
+                    old:
+                      description: The Deployments that it replaces.
+                      items:
+                        maxLength: 317
+                        type: string
+                      maxItems: 20
+                      type: array
+                    waitsFor:
+                      maxLength: 32768
+                      type: string
+                      description: What keeps it in this phase.
+                  required:
+                  - function
+                  - phase
+                  - strategy
+                  type: object
+                maxItems: 20
+                type: array
+              lastMove:
+                properties:
+                  cause:
+                    description: Why it moved.
+                    enum:
+                    - saving
+                    - limit
+                    - pool_lost
+                    - unschedulable
+                    - room
+                    - edit
+                    type: string
+                  message:
+                    description: What moved from where to where.
+                    maxLength: 32768
+                    type: string
+                  at:
+                    format: date-time
+                    maxLength: 40
+                    type: string
+                    description: When the move was planned.
+                required:
+                - cause
+                - message
+                type: object
+                description: The last plan that moved an instance.
+              unprotectedSince:
+                format: date-time
+                maxLength: 40
+                type: string
+                description: 'With survive: Site, since when the service would not survive the loss of
+                  a site.'
               recommendation:
                 properties:
                   cost:
@@ -1435,54 +1462,6 @@ spec:
                       type: object
                     maxItems: 100000
                     type: array
-                  extraCopies:
-                    description: Copies that a plan of release 0.2.0 did not count. Empty in any later
-                      one.
-                    items:
-                      properties:
-                        function:
-                          description: The stream's producer.
-                          maxLength: 317
-                          type: string
-                        from:
-                          description: The site where the link begins.
-                          maxLength: 317
-                          type: string
-                        to:
-                          description: The site where it ends.
-                          maxLength: 317
-                          type: string
-                        copies:
-                          description: How many more copies cross it than the one that is planned.
-                          minimum: 0
-                          type: integer
-                        bandwidth:
-                          description: Their rate in Mbit/s.
-                          minimum: 0
-                          type: number
-                        cost:
-                          description: Their hourly cost, which the plan's cost leaves out.
-                          minimum: 0
-                          type: number
-                        overflows:
-                          description: Whether the link is over its capacity with all its extra copies.
-                          type: boolean
-                        cure:
-                          description: What would remove them.
-                          maxLength: 32768
-                          type: string
-                      required:
-                      - function
-                      - from
-                      - to
-                      - copies
-                      - bandwidth
-                      - cost
-                      - overflows
-                      - cure
-                      type: object
-                    maxItems: 100000
-                    type: array
                   groups:
                     description: Its groups, summed up.
                     items:
@@ -1555,9 +1534,9 @@ spec:
                     type: string
                     description: 'In a status that would be too large: `instances` and `relays`, as JSON
                       in gzip in base64.'
-                  wholeBill:
-                    description: The cost counts every copy and whole pods, as that of a plan of release
-                      0.2.0 does not.
+                  provisional:
+                    description: Found running, after an upgrade or a restore. The next plan moves nothing
+                      for a saving.
                     type: boolean
                 type: object
                 description: The plan of a service that was switched to Recommend while it was running.

@@ -1,1 +1,0 @@
-"""Reading a cluster, for the command line and the controller alike."""

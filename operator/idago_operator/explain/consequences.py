@@ -1,0 +1,73 @@
+"""What a plan that was made with the declared figures comes to with the true ones."""
+
+from dataclasses import dataclass, replace
+
+import idago
+from idago import evaluate_unsteered
+from idago_operator.api.ids import Key
+from idago_operator.planning import planner
+from idago_operator.planning.admission import Admission
+from idago_operator.planning.fallbacks import Level
+from idago_operator.planning.options import Options
+from idago_operator.planning.problem import to_service
+from idago_operator.planning.relays import find_providers
+from idago_operator.planning.totals import broken_limits
+from idago_operator.state.service import Topology
+
+
+@dataclass(frozen=True)
+class Consequences:
+    declared_cost: float
+    """Of the plan for the declared figures."""
+    same_places_cost: float | None
+    """Of its placement with the measured ones."""
+    broken_limits: list[str]
+    """What that placement then exceeds."""
+    measured_cost: float
+    """Of a new plan for the measured figures."""
+    left_out: dict[str, str]
+    """The services that fit as declared and not as measured, each with the reason."""
+    let_in: list[str]
+
+
+def consequences(declared: Topology, measured: Topology, options: Options) -> Consequences:
+    before, admission = planner.plan(declared, options)
+    after = before if measured is declared else planner.plan(measured, options)[0]
+    cost, broken = _same_places(admission, measured)
+    was, now = (
+        {
+            key
+            for key, d in outcome.decisions.items()
+            if d.level is Level.DESIRED or d.recommendation
+        }
+        for outcome in (before, after)
+    )
+    left_out = {str(key): _reason(after, key) for key in sorted(was - now)}
+    let_in = [str(key) for key in sorted(now - was)]
+    return Consequences(before.totals.cost, cost, broken, after.totals.cost, left_out, let_in)
+
+
+def _reason(outcome: planner.Outcome, key: Key) -> str:
+    rejection = outcome.decisions[key].rejection
+    return planner.reason(rejection) if rejection else "its spec is invalid with these figures"
+
+
+def _same_places(admission: Admission, measured: Topology) -> tuple[float | None, list[str]]:
+    planned = {
+        key
+        for key, c in admission.candidates.items()
+        if c.revision and c.revision == c.service.desired
+    }
+    wanted = [(r, r.desired) for r in measured.in_order() if r.desired and r.key in planned]
+    providers = find_providers(wanted)
+    true = {str(r.key): to_service(r, revision, measured, providers) for r, revision in wanted}
+    services = [true.get(service.name, service) for service in admission.services]
+    links = measured.network.links
+    network = replace(admission.network, links=links)
+    # Packets follow the true latencies, whatever the plan foresaw.
+    evaluate = idago.evaluate if network.routing == "steered" else evaluate_unsteered
+    try:
+        found = evaluate(network, services, admission.result.placements)
+    except idago.InvalidPlacementError as error:
+        return None, [str(error)]
+    return round(found.cost, 9), list(broken_limits(found))

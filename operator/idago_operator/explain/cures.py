@@ -1,0 +1,181 @@
+"""What would admit a service that is left out. Each cure is tried as the operator would plan."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import idago
+from idago import Network, Previous, Result
+from idago_operator.api import names
+from idago_operator.api.spec.service import ServiceSpec
+from idago_operator.explain.shortfalls import large_enough, unlimited
+from idago_operator.explain.variations import (
+    Owner,
+    as_written,
+    describe,
+    enlarged,
+    with_changes,
+    with_limits,
+)
+from idago_operator.planning.admission import Admission
+from idago_operator.planning.leftover import leftover
+from idago_operator.planning.options import Options
+
+MOST_ROUNDS = 12
+"""Of adding capacity, which services that wait ahead of it may take."""
+
+
+class Asker(NamedTuple):
+    """The service that is asked about, and what its owner can change."""
+
+    name: str
+    spec: ServiceSpec
+    most_priority: int | None
+
+
+def what_would_admit(
+    admission: Admission, waiting: Sequence[idago.Service], asker: Asker, options: Options
+) -> list[str]:
+    """Changes, each of which is enough alone. `waiting` has all that are left out, in order."""
+    return _Inquiry(admission, waiting, asker, options).cures()
+
+
+class _Inquiry:
+    def __init__(
+        self, admission: Admission, waiting: Sequence[idago.Service], asker: Asker, options: Options
+    ) -> None:
+        self._admission, self._waiting, self._options = admission, waiting, options
+        self._asker = asker
+        self._service = next(service for service in waiting if service.name == asker.name)
+        self._room, self._alone = leftover(admission, self._service)
+
+    def cures(self) -> list[str]:
+        service, options = self._service, self._options
+        raised = _latencies(self._room, self._alone, options)
+        attempts = [
+            raised and self._admits(with_limits(service, raised)) and _raise_limits(raised),
+            self._more_capacity(service),
+            next(self._fewer_restrictions(), None),
+            next(self._higher_priority(), None),
+        ]
+        if cures := [cure for cure in attempts if isinstance(cure, str)]:
+            return cures
+        raised = _latencies(unlimited(self._room), self._alone, options)
+        capacity = raised and self._more_capacity(with_limits(service, raised))
+        return [f"{_raise_limits(raised)}, and {capacity}"] if capacity else []
+
+    def _plan(self, service: idago.Service, network: Network | None = None) -> Admission:
+        """With every service that runs or waits, and this revision of the one asked about."""
+        admission = self._admission
+        waiting = {each.name: each for each in self._waiting} | {service.name: service}
+        running = [each for each in admission.services if each.name != service.name]
+        services = list(({each.name: each for each in running} | waiting).values())
+        before = Previous(admission.result.placements, edited=waiting.keys())
+        network = network or admission.network
+        result = self._options.solve(network, services, before, share=0.2)
+        admitted = [each for each in services if each.name in result.placements]
+        return replace(admission, network=network, result=result, services=admitted)
+
+    def _admits(self, service: idago.Service) -> bool:
+        return service.name in self._plan(service).result.placements
+
+    def _more_capacity(self, service: idago.Service) -> str | None:
+        state, network = self._admission, self._admission.network
+        larger: dict[object, Owner] = {}
+        for _ in range(MOST_ROUNDS):
+            if not (more := self._shortfalls(state, service)):
+                return None
+            larger |= {(type(owner), owner.id): owner for owner in more}
+            state = self._plan(service, enlarged(network, larger.values()))
+            if service.name in state.result.placements:
+                break
+        else:
+            return None
+        for key in list(larger) if len(larger) > 1 else ():
+            fewer = {other: owner for other, owner in larger.items() if other != key}
+            trial = self._plan(service, enlarged(network, fewer.values()))
+            if service.name in trial.result.placements:
+                state, larger = trial, fewer
+        cure = " and ".join(describe(network, owner) for owner in larger.values()) or None
+        also = state.result.placements.keys() - self._admission.result.placements - {service.name}
+        return (
+            f"{cure}, which would also admit {', '.join(sorted(also))}" if cure and also else cure
+        )
+
+    def _shortfalls(self, state: Admission, service: idago.Service) -> list[Owner]:
+        room, alone = leftover(state, service)
+        if (found := _fits(unlimited(room), alone, self._options)) is None:
+            return []
+        others = [each for each in state.services if each.name != service.name]
+        placements = {**state.result.placements, **found.placements}
+        try:
+            together = replace(state, services=[*others, service]).evaluate(placements)
+        except idago.InvalidPlacementError:
+            return []
+        return [large_enough(used) for used in together.usage if used.overloaded]
+
+    def _fewer_restrictions(self) -> Iterator[str]:
+        same: dict[str, list[idago.Function]] = defaultdict(list)
+        for function in self._service.functions:
+            same[names.written(function.name)].append(function)
+        for name, some in same.items():
+            written = self._asker.spec.function[name]
+            for field, default in ("sites", None), ("pools", None), ("singleton", False):
+                changed = with_changes(self._service, {f.name for f in some}, **{field: default})
+                # A steered workload is one instance, whatever its spec says.
+                is_set = getattr(written, field) != default and not (
+                    default is False and written.workload_ref
+                )
+                if is_set and self._admits(changed):
+                    yield f"remove `{field}` from {name}"
+
+    def _higher_priority(self) -> Iterator[str]:
+        service, running = self._service, self._admission.result.placements
+        levels = {each.priority for each in self._admission.services if each.name != service.name}
+        most = math.inf if self._asker.most_priority is None else self._asker.most_priority
+        for level in sorted(level for level in levels if service.priority <= level < most)[:5]:
+            placed = self._plan(replace(service, priority=level + 1)).result.placements
+            if service.name in placed:
+                displaced = ", ".join(name for name in running if name not in placed) or "nothing"
+                yield f"raise its priority to {level + 1}, which would displace {displaced}"
+
+
+def _fits(network: Network, service: idago.Service, options: Options) -> Result | None:
+    result = options.solve(network, [service], share=0.1)
+    return None if result.rejections else result
+
+
+def _latencies(network: Network, service: idago.Service, options: Options) -> dict[str, float]:
+    """The least limits found that admit the service, for those that must be raised."""
+    limits = {as_written(s): s.max_latency for s in service.streams if s.max_latency is not None}
+    best = _fits(network, with_limits(service, dict.fromkeys(limits)), options) if limits else None
+    if best is None:
+        return {}
+
+    def needed(result: Result) -> dict[str, float]:
+        times = {
+            as_written(at.stream): at.value
+            for at in sorted(result.evaluation.latencies, key=lambda at: at.value)
+        }
+        return {s: time for s, time in times.items() if time > limits.get(s, math.inf)}
+
+    def excess(result: Result) -> float:
+        return max((time - limits[s] for s, time in needed(result).items()), default=0.0)
+
+    # Bisect on how far every limit is raised, then give back each that did not need it.
+    low = 0.0
+    while excess(best) - low > 0.05:
+        middle = (low + excess(best)) / 2
+        raised = {stream: limit + middle for stream, limit in limits.items()}
+        found = _fits(network, with_limits(service, raised), options)
+        best, low = (found, low) if found else (best, middle)
+    for stream in needed(best):
+        others = {s: x for s, x in needed(best).items() if s != stream}
+        best = _fits(network, with_limits(service, others), options) or best
+    return {stream: math.ceil(value * 1000 - 1e-6) / 1000 for stream, value in needed(best).items()}
+
+
+def _raise_limits(raised: Mapping[str, float]) -> str:
+    return " and ".join(f"raise maxLatency of {s} to {time:g}ms" for s, time in raised.items())

@@ -1,0 +1,1 @@
+"""Many clusters behind a Karmada hub. `hub` reads them, and `driver` writes to them."""

@@ -1,0 +1,1 @@
+"""All that talks to an API server, for the command line and the controller alike."""

@@ -1,0 +1,1 @@
+"""Kubernetes objects as idago reads them. Nothing here talks to a cluster."""

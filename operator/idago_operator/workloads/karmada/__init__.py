@@ -1,1 +1,0 @@
-"""Delivery through a Karmada hub, as pure functions."""
