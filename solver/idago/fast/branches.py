@@ -11,7 +11,7 @@ from idago.kernels.structs import Struct
 
 
 class Branches(Struct):
-    """By copy, and -1 where there is none."""
+    """Arrays by copy. `top`, `rival` and `way` are -1 for a copy that has none."""
 
     top: Array
     rival: Array
@@ -19,10 +19,11 @@ class Branches(Struct):
     spare: Array
     unpinned: Array
     way: Array
-    """In a protected service, a number for its `ends`. Copies with one reader must agree."""
+    """In a protected service, a number for the copy's `ends`. Copies that have the same number and
+    the same reader must take the same slot and route."""
     vital_row: Array
     vital: Array
-    """By row and site: both branches may use it."""
+    """By `vital_row` and site: whether both branches may use the site."""
 
 
 def lay_out_branches(forest: Forest) -> Branches:

@@ -51,7 +51,7 @@ def transit(trees: Trees, plan: EmbeddingArrays, copy: int) -> float:
 
 @tiny
 def position_of(plan: EmbeddingArrays, copy: int, step: int) -> int:
-    """In a placed copy's route, or -1."""
+    """The step's position in the copy's route, or -1 if the step or the copy is absent."""
     for at in range(plan.hops[copy] if plan.slot[copy] >= 0 else 0):
         if plan.route[copy, at] == step:
             return at
@@ -60,7 +60,7 @@ def position_of(plan: EmbeddingArrays, copy: int, step: int) -> int:
 
 @tiny
 def leg_end(plan: EmbeddingArrays, copy: int, start: int, arcs: int) -> int:
-    """From a position towards the producer: where the next relay is, or the route's end."""
+    """The position of the next relay from `start` towards the producer, or the route's end."""
     while start < plan.hops[copy] and plan.route[copy, start] < arcs:
         start += 1
     return start

@@ -1,4 +1,10 @@
-"""Admits the services, then runs the bound and the search side by side."""
+"""The fast engine: admit the services, then run the bound and the search side by side.
+
+Admission gives a first valid plan. The time that is left is cut into epochs. In each, one thread
+anneals while the other runs rounds of the bound, and then a second annealing chain if it has time.
+The bound's prices reach the search only between epochs, so the threads' timing cannot change the
+plan. The run ends when the gap closes, or when the schedule or the budget does.
+"""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -20,7 +26,7 @@ from idago.problem.problem import Problem, Solution
 from idago.problem.progress import Stop, gap
 
 CLOSED = 1e-4
-"""A gap that is not worth more time."""
+"""The gap at which the engine stops, since a smaller one is not worth more time."""
 NEARLY_CLOSED = 2e-3
 """Below this, a gap that has stopped shrinking sends the schedule quickly to its end."""
 
@@ -94,7 +100,10 @@ class _Engine:
             return self._follow(schedule, run_epoch)
 
     def _follow(self, schedule: Schedule, run_epoch: Callable[[int], float]) -> Stop:
-        """`run_epoch` returns the gap. Epochs are skipped if the clock or a stalled gap says so."""
+        """Run the epochs, and return why they ended.
+
+        `run_epoch` returns the gap. Epochs are skipped when the clock is ahead or the gap stalls.
+        """
         budget = self._budget
         started, epoch, hurried = budget.elapsed, 0, False
         allowed = max(1e-3, 0.98 * budget.time_limit - started)

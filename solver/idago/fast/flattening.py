@@ -1,4 +1,9 @@
-"""Fill the arrays of `layout` from a problem."""
+"""Fill the arrays of `layout` from a problem.
+
+Kernels cannot read Python objects, so services, copies, claims and keys get numbers here, and lists
+of lists become one array with offsets. Equal functions and streams share their arrays of amounts
+and latencies, so each such array is stored once, as a row of a table.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -53,7 +58,7 @@ def lay_out_graph(forest: Forest) -> Graph:
 
 
 class _Table:
-    """Stacks arrays. Each is made once for the objects that it is made from."""
+    """Stacks arrays as rows. The same source objects, by identity, give the same row."""
 
     def __init__(self) -> None:
         self._rows: dict[tuple[int, ...], tuple[int, Floats]] = {}
@@ -70,7 +75,7 @@ class _Table:
 
 
 def list_claims(copies: Sequence[Copy]) -> list[tuple[Copy, Claim]]:
-    """In the order of their numbers."""
+    """Every claim with its copy, in the order in which `Trees` numbers them."""
     claims = [(copy, claim) for copy in copies for claim in (copy.transfer, *copy.claims)]
     for copy in copies:
         if relay := copy.relay:
@@ -190,7 +195,10 @@ def _latest(problem: Problem) -> Array:
 
 
 def _kin(copies: Sequence[Copy]) -> Array:
-    """A function's few copies, or for one that has many, its copies in one tree."""
+    """Number the copies that should move together.
+
+    A function's copies are one group if it has at most four. Other copies are grouped by tree.
+    """
     same: dict[tuple[str, str], list[int]] = defaultdict(list)
     roots: list[int] = []
     for copy in copies:

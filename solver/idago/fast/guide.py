@@ -1,4 +1,4 @@
-"""What the bound tells the search."""
+"""The prices and embeddings that the bound hands the search between epochs."""
 
 from idago.fast.embedding_arrays import EmbeddingArrays
 from idago.kernels.jit import Array
@@ -13,3 +13,4 @@ class Guide(Struct):
     urgency: Array
     """By copy: the price of its time."""
     found: EmbeddingArrays
+    """The embeddings of the bound's last round, which may exceed limits."""

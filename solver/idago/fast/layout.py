@@ -15,9 +15,9 @@ class Graph(Struct):
     """By step: the arcs, then each slot as a loop at its site, which stands for a relay there."""
     head: Array
     back: Array
-    """By arc."""
+    """By arc: the arc in the other direction, or -1."""
     last_arc: Array
-    """By sender and site, if any stream is direct."""
+    """By sender and site: the last arc of the shortest path. Empty if no stream is direct."""
     first_arc: Array
     first_dead_end: Array
     """By site: its arcs to dead ends come last, from here."""
@@ -29,7 +29,7 @@ class Graph(Struct):
     """By slot."""
     resource_slot: Array
     capacity: Array
-    """With the slack that noise is forgiven."""
+    """By resource, with a little slack for rounding noise."""
     price: Array
     bill: Array
     per_block: Array
@@ -40,7 +40,8 @@ class Graph(Struct):
     last_billed: Array
     """...and end before this."""
     packing: Array
-    """By resource: which packing it stands for, or -1. Claims have their pods' number there."""
+    """By resource: the packing that it stands for, or -1. A claim's amount of such a resource is
+    its number of pods."""
 
 
 class Trees(Struct):
@@ -49,15 +50,15 @@ class Trees(Struct):
     first_copy: Array
     """By service."""
     echoing: Array
-    """By service: it has aliases, whose timing depends on other subtrees."""
+    """By service: whether it has aliases, whose timing depends on other subtrees."""
     service: Array
     parent: Array
     end: Array
-    """A copy's subtree runs from it to before this."""
+    """By copy: one past the last copy of its subtree, which is contiguous."""
     tie: Array
-    """The first copy of those that share a slot, or -1."""
+    """By copy: the first of the copies that must share its slot, or -1."""
     aliases: Array
-    """The copy whose inputs it uses, or -1."""
+    """By copy: the copy whose inputs it uses, or -1 if it is no alias."""
     limit: Array
     transit_limit: Array
     awaited: Array
@@ -67,7 +68,7 @@ class Trees(Struct):
     producers_first: Array
     """Each service's copies, in the order of its DAG."""
     kin: Array
-    """By copy: a number for those that had better move together."""
+    """By copy: a group number, equal for copies that should move together."""
     direct: Array
     feed: Array
     """By copy: its claim on the way to a relay..."""
@@ -88,9 +89,9 @@ class Trees(Struct):
     claim_key: Array
     claim_row: Array
     claim_crew: Array
-    """Or -1."""
+    """By claim: the crew whose pod it shares, or -1."""
     per_pod: Array
-    """By crew."""
+    """By crew: how many members share a pod."""
     amounts: Array
     first_member: Array
     members: Array
@@ -128,7 +129,7 @@ def span(trees: Trees, service: int) -> tuple[int, int]:
 
 @tiny
 def crowd(trees: Trees, claim: int) -> float:
-    """The effort of going through its key's claims, where they are many."""
+    """The extra effort of scanning the claims of this claim's key, which is 0 if they are few."""
     key = trees.claim_key[claim]
     return float(max(0, trees.first_member[key + 1] - trees.first_member[key] - 12) / 6)
 

@@ -11,21 +11,27 @@ from dataclasses import dataclass
 from idago.problem.budget import Budget, setup_seconds
 
 SEARCH_RATE = 12e6
-"""Effort a second, on a slow day of the machine in docs/benchmarks.md. So is the next."""
+"""The search's effort a second, on a slow day of the machine in docs/benchmarks.md."""
 BOUND_RATE = 400e6
+"""The bound's work a second, on the same machine."""
 
 MOST_ROUNDS = 1200
-"""Of the bound, which then gains little more. It first settles within the next."""
+"""The bound gains little from more rounds than this."""
 WARM_UP = 56
+"""The rounds in which the bound of a long run first converges roughly."""
 MOST_COOLINGS = 6
 LEAST_COOLING = 4e6
-"""In effort. Even a tiny problem may need thousands of moves to hit on the one that pays."""
+"""The least effort of one cooling. Even a tiny problem may need thousands of moves to find a
+gain."""
 HOT, COLD = 0.3, 0.06
 
 
 @dataclass(frozen=True)
 class Annealing:
-    """One chain's part. A small problem gains more from cooling again than from cooling slowly."""
+    """One chain's effort, and the number of coolings that share it.
+
+    A small problem gains more from cooling again than from cooling slowly.
+    """
 
     effort: float
     coolings: int
@@ -33,7 +39,7 @@ class Annealing:
     def climate(self, progress: float) -> tuple[float, float]:
         """The temperature, on a scale where a block costs 1, and the bonus for emptying a block."""
         phase = progress * self.coolings % 1
-        # A plain descent comes first, for a good plan early, and last.
+        # Plain descent opens the run, for a good plan early, and closes each cooling.
         if progress < 0.04 or phase > 0.95:
             return COLD / 10, 0.0
         return HOT * (COLD / HOT) ** phase, 0.3 * (1 - phase / 2)
@@ -46,17 +52,20 @@ class Schedule:
     rounds: int
     chains: Sequence[Annealing]
     complete: bool
-    """More time would not make it longer."""
+    """Whether the schedule has all the useful work, so that more time would not lengthen it."""
 
     def rounds_in(self, epoch: int) -> int:
         return self.rounds * (epoch + 1) // self.epochs - self.rounds * epoch // self.epochs
 
     def settling(self, number: int) -> float:
-        """A long run's first rounds settle as a short run's would, for a good bound early."""
+        """The progress that sets a warm-up round's step size, or 0 outside a warm-up.
+
+        A long run's first rounds converge as a short run's would, for a good bound early.
+        """
         return number / WARM_UP if number < WARM_UP < self.rounds / 5 else 0.0
 
     def due(self, spent: float, allowed: float) -> int:
-        """The epoch that must be under way. Falling behind is forgiven less and less."""
+        """The earliest epoch that may be under way by now. The lag allowed shrinks to 0."""
         return min(self.epochs - 1, math.floor((2 * spent / allowed - 1) * self.epochs))
 
 
@@ -66,7 +75,7 @@ def _search_rate(copies: int) -> float:
 
 
 def working_seconds(budget: Budget, copies: int, sites: int) -> float:
-    """What each of two cores has after the set-up."""
+    """The seconds that the bound and the search each have after the set-up."""
     setup = 0.4 + setup_seconds(copies, sites)
     return max(0.05, 0.88 * budget.time_limit - setup) * min(2, budget.threads) / 2
 
@@ -74,7 +83,7 @@ def working_seconds(budget: Budget, copies: int, sites: int) -> float:
 def make_schedule(
     seconds: float, round_seconds: float, copies: int, iterations: int | None
 ) -> Schedule:
-    """`copies` counts those that the search may move."""
+    """Share the time between rounds and chains. `copies` counts the copies that may move."""
     seconds = seconds if iterations is None else iterations * round_seconds
     rounds = max(1, iterations or int(min(MOST_ROUNDS, seconds / round_seconds)))
     one_cooling = max(LEAST_COOLING, min(220 * copies, 1e6) * copies)

@@ -10,7 +10,7 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 SLACK = 1e-7
-"""The noise that the search forgives. It is below the verifier's, so its plans pass."""
+"""The rounding noise that the engines forgive. It is below the verifier's, so their plans pass."""
 
 
 def ints(values: Any) -> Ints:

@@ -1,4 +1,8 @@
-"""Where the compiled kernels are kept."""
+"""Where the compiled kernels are kept.
+
+Compiling is slow, so kernels are cached on disk: in the package if it was built with them, and
+otherwise in the user's cache. A hash of the sources names the folder, so any edit starts afresh.
+"""
 
 import hashlib
 import os
@@ -20,10 +24,10 @@ def kernels_are_compiled() -> bool:
 
 @cache
 def kernel_folders() -> tuple[Path, Path]:
-    """For this version of the kernels: the package's own, and the user's.
+    """The cache folders for this version of the kernels: the package's own, and the user's.
 
-    numba notices a change only in a kernel's own file, not in those it calls, so the folders are
-    named for all of them.
+    numba notices a change only in a kernel's own file, not in the files that it calls, so the
+    folders are named by a hash of all of them.
     """
     package = Path(__file__).parent.parent
     files = (file for layer in ("kernels", "fast") for file in (package / layer).rglob("*.py"))

@@ -1,4 +1,8 @@
-"""The clock of solves. It stands still while an engine's code is loaded or compiled."""
+"""The clock that time limits are measured on.
+
+It stands still while an engine's code is loaded or compiled, so that a first run gets as much time
+to solve as any other. Holds may nest, and may come from several threads.
+"""
 
 import threading
 import time

@@ -1,4 +1,9 @@
-"""The decorator for kernels, and the small tools that they share."""
+"""The decorators that compile kernels with numba, and the kernels' random numbers.
+
+Kernels release the GIL and allocate nothing, so the bound and the search can run on two threads.
+Python calls only *entries*, which are optimised as a whole and cached on disk. Other kernels are
+compiled as parts of the entries that call them, which saves most of the compile time.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,7 +23,10 @@ Array = NDArray[Any]
 
 
 class _Timer(event.Listener):  # type: ignore[misc]
-    """Compilations nest: a kernel's callees are compiled in the middle of it."""
+    """Stops the clock while numba compiles.
+
+    Compilations nest, as callees are compiled on the way.
+    """
 
     def __init__(self) -> None:
         self._depth = 0
@@ -59,11 +67,11 @@ _part = partial(
     _compiler, no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=PartCompiler
 )
 kernel = _part()
-"""For one that only kernels call. It is cached as part of them."""
+"""For a kernel that only kernels call. It is cached as part of its callers."""
 tiny = _part(forceinline=True)
-"""For one that is called in an inner loop."""
+"""For a kernel that is called in an inner loop, and so is always inlined."""
 spliced = _compiler(inline="always")
-"""For one that returns part of an array, which takes reference counts."""
+"""For a kernel that returns part of an array. Only inlining by numba avoids a reference count."""
 
 
 def new_chance(*seed: int) -> Array:
@@ -73,7 +81,7 @@ def new_chance(*seed: int) -> Array:
 
 @tiny
 def uniform(chance: Array) -> float:
-    """From 0 up to 1, by xorshift."""
+    """A random number in [0, 1), by xorshift."""
     x = chance[0]
     x ^= x << np.uint64(13)
     x ^= x >> np.uint64(7)

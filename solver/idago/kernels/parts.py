@@ -1,7 +1,7 @@
-"""Compile a kernel that only kernels call no further than LLVM's own language.
+"""Compile a kernel that only kernels call as far as LLVM IR, and no further.
 
-numba would optimise it and make machine code of it, together with all that it calls, and do so
-again for each caller above. Kernels nest ten deep, so that was most of the time.
+numba would optimise such a *part* and make machine code of it, together with all that it calls, and
+do so again for each caller above. Kernels nest ten deep, so that would be most of the time.
 """
 
 from typing import Any
@@ -35,7 +35,7 @@ class _Part(JITCodeLibrary):  # type: ignore[misc]
         super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
-        """The entry that it is linked into is optimised as a whole."""
+        """Do nothing: the entry that this part is linked into is optimised as a whole."""
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
@@ -52,7 +52,7 @@ class PartCompiler(Compiler):  # type: ignore[misc]
 
 
 def without_literals(kernel: Any) -> Any:
-    """numba would compile it again for each constant that it is called with."""
+    """Keep numba from compiling a kernel again for each constant that it is called with."""
     resolve = kernel.get_call_template
     kernel.get_call_template = lambda args, named: resolve(tuple(map(unliteral, args)), named)
     return kernel

@@ -1,4 +1,8 @@
-"""Shortest paths from many sites at once."""
+"""Shortest paths from many sites at once.
+
+The bound labels sites by Bellman-Ford sweeps, the search runs Dijkstra on the binary heap here, and
+the windows of large networks use Bellman-Ford with a queue. All work in the caller's arrays.
+"""
 
 from collections.abc import Callable
 

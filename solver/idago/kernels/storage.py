@@ -1,7 +1,8 @@
 """numba's cache for one kernel, in our folders.
 
-Its own would depend on where the package lies, and ignore a folder that it cannot write to, as in
-a container image.
+numba's own cache depends on where the package lies, and ignores a folder that it cannot write to,
+as in a container image. This one reads the package's folder and then the user's, and writes only to
+the user's.
 """
 
 from contextlib import suppress

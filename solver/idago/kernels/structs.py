@@ -1,7 +1,8 @@
 """Named arrays that kernels hand on as one pointer.
 
 numba passes a tuple by value, which is seven words or more for each array in it. With a hundred
-arrays, compiling the calls took minutes. A `Struct` is a table of addresses and shapes, in place.
+arrays, such calls take minutes to compile. A `Struct` instead keeps a table of its arrays'
+addresses and shapes, and a numba extension type reads each field from that table.
 """
 
 from dataclasses import dataclass, fields

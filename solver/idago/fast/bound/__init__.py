@@ -1,3 +1,5 @@
-"""The Lagrangian bound. Each of its `rounds` embeds the trees at given `prices`, then corrects
-those by `learning` the shares of `charges` and from `knapsacks`.
+"""The Lagrangian lower bound.
+
+`rounds` is the subgradient loop. In each round, `prices` embeds every tree at the current prices.
+Then `learning` corrects the shares of the `charges`, and `knapsacks` the surcharges for blocks.
 """

@@ -1,4 +1,10 @@
-"""A *charge* is one key on one resource. The key's claims hold shares of it that sum to 1."""
+"""The multipliers that divide a shared load's price among the copies that share it.
+
+Of the claims under one key, only the largest loads a resource, which couples the trees. The bound
+relaxes that maximum to a weighted mean. A *charge* is one key on one resource, and each of the
+key's claims holds a share of it. The shares sum to at most 1, so the copies together never pay more
+than the largest claim costs.
+"""
 
 from collections.abc import Sequence
 
@@ -16,10 +22,11 @@ UNDER_ONE = 1 - 2e-7
 
 class Charges(Struct):
     first: Array
-    """By key."""
+    """By key: where its charges begin."""
     resource: Array
     first_share: Array
-    """By claim: its shares follow its key's charges. A negative one is outside its window."""
+    """By claim: where its shares begin, one for each of its key's charges. A share is negative
+    where the claim cannot use the resource."""
     share: Array
     surcharge: Array
     """On top of the resource's unit price, for the room that the key wastes in a block."""
@@ -30,7 +37,10 @@ class Charges(Struct):
 
 
 def lay_out_charges(problem: Problem, graph: Graph, trees: Trees, names: Sequence[str]) -> Charges:
-    """A key has a charge on each resource that one of these services' claims may use."""
+    """Give each key a charge, in even shares, on every resource that its claims may use.
+
+    Only the claims of the services in `names` count.
+    """
     active = set(names)
     resources, shares, largest = [], [], []
     first_share = np.zeros(len(trees.claim_key), dtype=np.int64)
@@ -59,7 +69,7 @@ def lay_out_charges(problem: Problem, graph: Graph, trees: Trees, names: Sequenc
 def _within_reach(
     problem: Problem, trees: Trees, claims: Array, active: set[str], adds_up: Mask
 ) -> tuple[Array, Mask]:
-    """The resources that any of one key's claims may use, and by claim, which of them it may."""
+    """The resources that one key's claims may use, and a mask of them for each claim."""
     arrays = problem.forest.arrays
     copies = [problem.forest.copies[index] for index in trees.claim_copy[claims]]
     windows = [problem.windows[copy.index] for copy in copies]
@@ -78,7 +88,7 @@ def _within_reach(
     masks[[copy.spare or copy.service.name not in active for copy in copies]] = False
     used = np.flatnonzero(masks.any(axis=0))
     if on_arcs:
-        # In the order in which a stream would meet them, which takes the fewest sweeps.
+        # Arcs in the order in which the stream meets them need the fewest Bellman-Ford sweeps.
         used = used[np.argsort(windows[0].earliest[arrays.tail[used]], kind="stable")]
     return used, masks[:, used]
 
@@ -87,9 +97,9 @@ def _within_reach(
 def is_shared_whole(graph: Graph, trees: Trees, claim: int, arc: int) -> bool:
     """Whether a pull's copies divide the arc's price by their shares of the pull's last arc.
 
-    Copies that share one reader's pull take the one path there is, to its end. Were each arc
-    divided apart, pulls for different readers would seem to share it. A block's price stays with
-    its own arc, whose surcharges need to know who uses it.
+    On shortest paths, the copies in one reader's pull take the same path to its end. If each arc
+    had shares of its own, pulls for different readers would seem to share the arc. An arc that is
+    paid by the block keeps its own shares, because its surcharges need to know who uses it.
     """
     copy = trees.claim_copy[claim]
     is_own = trees.private[copy] or claim != trees.first_claim[copy]

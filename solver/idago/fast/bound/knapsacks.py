@@ -19,14 +19,15 @@ GRID = 50
 ITEMS = 48
 """The most surcharged keys on one resource."""
 BLOCKS = 24
-"""A bill that could need more blocks for them wastes too small a share to be worth the time."""
+"""The most blocks that surcharged keys may fill. A larger bill wastes too small a share to
+matter."""
 MOMENTUM = 0.95
 """A packing jumps from round to round, so prices follow the drift of many rounds."""
 
 
 class Knapsacks(Struct):
     items: Array
-    """By resource."""
+    """By resource: how many surcharged keys it has."""
     key: Array
     """By resource and item."""
     position: Array
@@ -36,11 +37,11 @@ class Knapsacks(Struct):
     packed: Array
     """The load with which the item was last packed."""
     drift: Array
-    """Its fading sum of what was used beyond what was packed."""
+    """The item's momentum: a decaying sum of the load used less the load packed."""
     rest: Array
     """By bill: the part of a block's price that is not spread."""
     blocks: Array
-    """By bill: how many the last packing took."""
+    """By bill: how many blocks the last packing took."""
     earned: Array
     """Scratch, by a bill's resource, i and s: the most that the first i items bring in s steps."""
 
@@ -63,7 +64,7 @@ def new_knapsacks(graph: Graph) -> Knapsacks:
 
 @entry
 def pack(graph: Graph, trees: Trees, charges: Charges, sacks: Knapsacks) -> tuple[float, int]:
-    """Return the total that is taken off the bound, and the work."""
+    """Solve each bill's knapsack. Return the total to take off the bound, and the work done."""
     total, work = 0.0, 0
     for bill in range(len(sacks.rest)):
         first, last = graph.first_billed[bill], graph.last_billed[bill]
@@ -102,7 +103,7 @@ def _total_steps(graph: Graph, sacks: Knapsacks, resource: int) -> int:
 
 @tiny
 def _paid(trees: Trees, charges: Charges, key: int, at: int, load: float) -> float:
-    """The most that the key's copies pay for while it has this load."""
+    """The most that the key's copies pay for while the key's load is `load`."""
     paid, resource = 0.0, charges.resource[charges.first[key] + at]
     for claim in claims_of(trees, key):
         amount = trees.amounts[trees.claim_row[claim], resource]
@@ -113,7 +114,7 @@ def _paid(trees: Trees, charges: Charges, key: int, at: int, load: float) -> flo
 
 @tiny
 def _next_load(trees: Trees, key: int, resource: int, above: float) -> float:
-    """A key's load is that of one of its claims. Give the next, or infinity."""
+    """The key's smallest claim over `above`, or infinity. A key's load is always one claim's."""
     least = np.inf
     for claim in claims_of(trees, key):
         amount = trees.amounts[trees.claim_row[claim], resource]
@@ -126,6 +127,7 @@ def _next_load(trees: Trees, key: int, resource: int, above: float) -> float:
 def _fill(
     graph: Graph, trees: Trees, charges: Charges, sacks: Knapsacks, resource: int, steps: int
 ) -> None:
+    """Fill one resource's table of `earned`, by dynamic programming over its items."""
     earned = sacks.earned[resource - graph.first_billed[graph.bill[resource]]]
     for size in range(steps + 1):
         earned[0, size] = 0.0
@@ -172,7 +174,7 @@ def _unpack(graph: Graph, trees: Trees, charges: Charges, sacks: Knapsacks, reso
 def learn_surcharges(
     graph: Graph, trees: Trees, charges: Charges, sacks: Knapsacks, touched: Array, step: float
 ) -> None:
-    """Raise the surcharge on keys that were used and not packed, and lower it the other way."""
+    """Raise the surcharge of keys that were used more than packed, and lower that of the rest."""
     for index in range(len(touched)):
         key, at = touched[index, 0], touched[index, 1]
         charge = charges.first[key] + at

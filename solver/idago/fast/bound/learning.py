@@ -1,4 +1,10 @@
-"""After each round of the bound, correct the shares and the prices of time."""
+"""After each round of the bound, correct the shares and the prices of time.
+
+A claim's share of a charge grows by a factor when the round's embedding uses the resource, and the
+charge's shares are then scaled to sum to 1 again. So a copy cannot go on riding free on copies that
+are elsewhere. Each path to a latency limit has a price of time, its *urgency*, which takes a
+subgradient step: up if the path is late, and down if it is early.
+"""
 
 import numpy as np
 
@@ -19,7 +25,7 @@ def learn_shares(
     step: float,
     touched: Array,
 ) -> int:
-    """Total what was paid for, and move each share towards the copies that used it.
+    """Total the load that was paid for, and move shares towards the copies that used a resource.
 
     `touched` receives the key and position of each charge in use. Return how many there are.
     """
@@ -50,7 +56,7 @@ def _use_route(
     count: int,
 ) -> int:
     claim, calls = trees.first_claim[copy], trees.request_row[copy]
-    last_share = -1.0  # Of the present pull's last arc, which a route lists first.
+    last_share = -1.0  # The share of the pull's last arc, which a route lists first.
     for hop in range(prices.found.hops[copy]):
         arc, at = prices.found.route[copy, hop], prices.found_charge[copy, hop]
         if arc >= graph.arcs:

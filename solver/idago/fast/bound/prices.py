@@ -82,7 +82,7 @@ def _first(trees: Trees, charges: Charges, claim: int) -> int:
 def _price_relays(
     graph: Graph, trees: Trees, charges: Charges, prices: Prices, copy: int, scratch: Scratch
 ) -> int:
-    """Find each site's cheapest."""
+    """Find the value and the slot of the cheapest relay pod at each site."""
     value = scratch.pod_value
     pods = scratch.senders[POD]
     delay = trees.delays[trees.rows[copy, DELAY]]
@@ -158,6 +158,7 @@ def _charge_arcs(
 def _trace_back(
     graph: Graph, trees: Trees, charges: Charges, prices: Prices, root: int, scratch: Scratch
 ) -> None:
+    """Read the tree's cheapest embedding from the labels, root first."""
     found = prices.found
     for copy in range(root, trees.end[root]):
         if trees.branches.spare[copy]:
@@ -184,7 +185,7 @@ def _trace_stream(
     scratch: Scratch,
     row: int,
 ) -> int:
-    """Record its route, and return the site where that begins."""
+    """Record the copy's route back from its parent, and return the site where the route begins."""
     found, direct = prices.found, trees.direct[copy]
     site = graph.slot_site[found.slot[trees.parent[copy]]]
     claim = trees.first_claim[copy]

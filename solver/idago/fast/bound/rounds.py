@@ -1,4 +1,10 @@
-"""The Lagrangian lower bound. `prices` and `knapsacks` give the reasons why it holds."""
+"""The subgradient loop of the Lagrangian lower bound.
+
+A round embeds every tree at the current prices, and takes off what the priced capacities and
+latency limits are worth and what the knapsacks could earn. The result is a lower bound at any
+prices, and the best so far is kept. The round then corrects every multiplier, in steps that shrink
+as the run goes on. `prices` and `knapsacks` give the reasons why the bound holds.
+"""
 
 from collections.abc import Sequence
 
@@ -18,9 +24,9 @@ from idago.kernels.jit import Array
 from idago.problem.problem import Problem
 
 _ROUND_WORK = 110_000
-"""What the Python around the kernels takes."""
+"""The work that a round spends in Python, outside the kernels."""
 _SACK_WORK = 6000
-"""What the knapsack of a busy resource takes."""
+"""The work that the knapsack of one busy resource takes in a round."""
 
 
 class Bound:
@@ -58,7 +64,7 @@ class Bound:
         """By resource: its price with blocks taken as divisible."""
         self._typical = _typical_prices(problem, self._linear, self._limited)
         self._worth = np.zeros(copies)
-        """By root: a scale for its price of time."""
+        """By root: a scale for the tree's price of time."""
         self._limits_worth = 0.0
         self._trifles = self._prices.step_cost * copies * len(graph.first_arc)
         self.value, self.rounds, self._work = 0.0, 0, 0
@@ -94,12 +100,12 @@ class Bound:
 
     @property
     def work_a_round(self) -> float:
-        """A forecast, for knapsacks fill up as rounds go by."""
+        """A forecast of one round's work: above the mean so far, as the knapsacks will fill up."""
         so_far, billed = self._work / self.rounds, len(self._billed)
         return so_far + min(1.5 * so_far * billed / max(1, len(self._toll)), _SACK_WORK * billed)
 
     def advise(self, guide: Guide) -> None:
-        """Hand the search a copy of what is learnt, so that the two can run at once."""
+        """Copy the prices and embeddings into the guide, so the search can run beside the bound."""
         guide.linear[:], guide.toll[:] = self._linear, self._toll
         guide.urgency[:] = self._prices.urgency
         copy_embedding(self._prices.found, guide.found, 0, len(guide.urgency))
@@ -126,7 +132,7 @@ class Bound:
             self._divide_block_prices(step)
 
     def _divide_block_prices(self, step: float) -> None:
-        """More of the price goes to whichever resource, or the knapsack, asks for more blocks."""
+        """Shift each block's price towards the resource, or knapsack, that needs most blocks."""
         graph, billed = self._graph, self._billed
         bill = graph.bill[billed]
         needed = self._prices.usage[billed] * graph.per_block[billed]
@@ -140,7 +146,7 @@ class Bound:
 
 
 def _typical_prices(problem: Problem, linear: Array, limited: Array) -> Array:
-    """By resource, a scale for its toll: what a unit of its kind costs elsewhere, if not there."""
+    """By resource, a scale for its toll: the mean unit price of the resources of that name."""
     arrays = problem.forest.arrays
     typical = np.zeros_like(linear)
     for name in np.unique(arrays.resource_name):

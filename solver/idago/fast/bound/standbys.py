@@ -1,7 +1,9 @@
 """What the bound knows of protection: a function that needs two sites pays for two.
 
-At each slot, the trees are let off its price up to that of the second cheapest site. What they
-are let off at any two sites is at least what the two cheapest cost, so the bound may add that.
+The trees are embedded without their standbys, so they might pay for such a function only once. Its
+price in each slot is therefore discounted, by up to its price at the second cheapest site. A
+protected plan uses two sites, and the discounts at any two add up to at least the price of the two
+cheapest. So the bound may add that price back.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,10 +20,12 @@ from idago.model.network import PodId
 from idago.problem.problem import Problem
 
 _MARGIN = 1 - 1e-5
-"""For single precision."""
+"""Keeps the bound true when surcharges are rounded to single precision."""
 
 
 class _Double(NamedTuple):
+    """The pod charges of a function that needs two sites."""
+
     charges: slice
     amounts: Floats
     slots: Ints
@@ -52,7 +56,7 @@ class StandbyBound:
 
     @contextmanager
     def let_off(self, unit: Floats) -> Iterator[float]:
-        """Lower the charges for a while, and give what the bound gains in return."""
+        """Discount the charges within the `with` block, and yield what the bound may add back."""
         charges, gain = self._charges, 0.0
         before = [charges.surcharge[double.charges].copy() for double in self._standbys]
         for double in self._standbys:

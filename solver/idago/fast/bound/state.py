@@ -1,4 +1,4 @@
-"""What the bound keeps between its rounds, and works with during one."""
+"""The arrays that the bound keeps between rounds, and its scratch space within a round."""
 
 import numpy as np
 
@@ -10,26 +10,30 @@ from idago.kernels.structs import Struct
 
 class Prices(Struct):
     unit: Array
-    """By resource."""
+    """By resource: this round's price of a unit of load."""
     urgency: Array
-    """By copy: the price of a unit of latency. A leaf's is its path's own; others sum theirs."""
+    """By copy: the price of a unit of latency. A leaf has its path's price, and any other copy the
+    sum over the paths through it."""
     usage: Array
     """By resource: the load that the last round paid for."""
     tree_value: Array
-    """By root."""
+    """By root: the value of the tree's cheapest embedding."""
     found: EmbeddingArrays
-    """The last round's embeddings..."""
+    """The last round's embeddings."""
     found_charge: Array
-    """...and each of their arcs' position among its key's charges."""
+    """By step of `found`'s routes: the arc's position among its key's charges."""
     step_cost: float
-    """A trifle on every arc, so that no shortest path runs in a free circle."""
+    """A tiny cost on every arc, so that no shortest path contains a cycle of zero cost."""
 
 
 class Scratch(Struct):
-    """By a copy's position in its tree. From `label` on, a second half is for the way to relays."""
+    """Rows are by a copy's position in its tree.
+
+    From `label` on, the arrays have a second half of rows, for the route that feeds a relay.
+    """
 
     value: Array
-    """By slot."""
+    """By slot: the least value of the copy's subtree, with the copy in that slot."""
     relay: Array
     """By site: the slot of the relay that is its best sender, or -1."""
     senders: Array
@@ -41,11 +45,11 @@ class Scratch(Struct):
     """For the present copy: `COST`, `WHOLE` and `SHARE`."""
     queue: Array
     label: Array
-    """By site."""
+    """By site: the least value of having the copy's stream there."""
     came: Array
     """By site: where the sender of a direct stream's label is."""
     arcs: Array
-    """How many arcs its window has. The next four describe them."""
+    """How many arcs the copy's window has. The next four arrays describe those arcs."""
     tail: Array
     head: Array
     cost: Array
@@ -75,10 +79,10 @@ def new_scratch(graph: Graph, trees: Trees) -> Scratch:
 
 
 FAR = 1e200
-"""In place of infinity, from which no difference can be taken."""
+"""Stands in for infinity, since infinity less infinity is not a number."""
 SENDER, POD, FLOOD, UNPAID = range(4)
-"""The value of a site's best sender, of a relay's pod there, and of the present sender's stream,
-and the `WHOLE` prices on that stream's way."""
+"""Rows of `senders`: the value of a site's best sender, of a relay's pod there, and of the present
+sender's stream there, and the sum of the `WHOLE` prices on that stream's way."""
 COST, WHOLE, SHARE = range(3)
-"""What an arc costs the copy; a price that it shares only with copies for the same reader; and its
-share of such prices, if the arc is the last to that reader."""
+"""Columns of `by_arc`: what the arc costs the copy; the price that the copy shares only with copies
+for the same reader; and its share of such prices, if the arc is the last to that reader."""

@@ -1,8 +1,10 @@
-"""The cheapest ways for one copy's stream, over the arcs that `prices` has listed.
+"""Shortest paths for one copy's stream in the bound, over the arcs that `prices` has listed.
 
-The pulls of one stream's copies share the price of an arc, and so do all relays' pulls of one
-piece of information. In a plan they would share it only on the way to the same reader. Where
-routes are given, the bound comes nearer, as `is_shared_whole` explains.
+A steered stream is labelled by Bellman-Ford from all its senders at once. A direct stream follows
+each sender's fixed tree of shortest paths. A relay becomes a sender where it beats the producer.
+The pulls of one stream share an arc's price here, as do all relays' pulls of one piece of
+information, though a plan shares it only on the way to one reader. That loosens the bound, but less
+so for direct streams: see `is_shared_whole`.
 """
 
 import numpy as np
@@ -17,7 +19,10 @@ _WAITING, _QUEUED, _STACK = range(3)
 
 @kernel
 def carry(graph: Graph, scratch: Scratch, layer: int, direct: bool, dead_ends: bool) -> int:
-    """Label each site from the senders, but `dead_ends` only if asked. Return the work."""
+    """Label each site with the stream's least value from any sender, and return the work.
+
+    A direct stream enters dead ends only with `dead_ends`.
+    """
     label, senders = scratch.label[layer], scratch.senders[SENDER]
     for site in range(len(label)):
         label[site] = senders[site]
@@ -49,7 +54,7 @@ def feed_relays(graph: Graph, scratch: Scratch, row: int, direct: bool) -> int:
         queued[site], waiting[count] = senders[site] < FAR, site
         count += queued[site]
     while count:
-        # Cheapest first, so that few have to send twice.
+        # Cheapest sender first, so that few senders improve later and have to flood again.
         best = 0
         for at in range(1, count):
             best = at if senders[waiting[at]] < senders[waiting[best]] else best
@@ -71,10 +76,10 @@ def _prepare(scratch: Scratch, layer: int) -> int:
 def _flood(
     graph: Graph, scratch: Scratch, layer: int, sender: int, row: int, count: int, dead_ends: bool
 ) -> tuple[int, int]:
-    """Follow a sender's shortest paths, to readers, or with a `row`, to that copy's relays.
+    """Follow a sender's shortest paths to readers or, given a `row`, to that copy's relays.
 
-    It stops at a better sender, whose own paths go on from there in the same way. Return the
-    work, and how many senders wait.
+    The flood stops at a better sender, whose own paths go on from there in the same way. Return the
+    work, and how many senders are queued.
     """
     senders, flood, stack = scratch.senders[SENDER], scratch.senders[FLOOD], scratch.queue[_STACK]
     flood[sender], stack[0], depth, work = senders[sender], sender, 1, 0

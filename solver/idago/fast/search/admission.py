@@ -1,4 +1,10 @@
-"""Admit services in order, moving others where that makes room, and displacing the fewest."""
+"""Admit services in order, moving others where that makes room, and displacing the fewest.
+
+Services that run unchanged go back where they are, and the rest are inserted in order of admission.
+A service that does not fit is forced in over capacity. Services on the overloaded resources are
+then lifted out at random and placed again, and the attempt is undone if one finds no place. Only
+when that keeps failing are services of lower priority displaced.
+"""
 
 import random
 from collections import defaultdict
@@ -9,9 +15,9 @@ from idago.problem.budget import Budget
 from idago.problem.problem import Problem
 
 MOST_TRIES = 200
-"""To make room for one service."""
+"""The most attempts to make room for one service."""
 MOST_MOVED = 12
-"""In one try."""
+"""The most services that one attempt lifts out."""
 
 
 class Admission:
@@ -31,7 +37,8 @@ class Admission:
         for position, name in enumerate(order):
             if chain.has(name) or self._settle(name, attempts=4) or self._budget.cut_short:
                 continue
-            # The earlier in the order, the more it may spend: a later one must not take its place.
+            # Earlier services get more of the effort, so that a later one does not take their
+            # place.
             later = order[position + 1 :]
             share = (end - chain.effort) / min(10, 1 + sum(not chain.has(other) for other in later))
             if not self._make_room(name, share):
@@ -39,7 +46,7 @@ class Admission:
                 self._displace(name, list(filter(chain.has, lower)), share)
 
     def admit_more(self) -> bool:
-        """Take in whoever fits as things stand. Return whether anyone did."""
+        """Admit each absent service that fits as things stand. Return whether any did."""
         absent = [name for name in self._problem.copies if not self._chain.has(name)]
         settled = [self._settle(name, attempts=12) for name in absent]
         return any(settled)
@@ -64,9 +71,10 @@ class Admission:
         return False
 
     def _force_in(self, name: str, expendable: Collection[str], losses: int) -> bool:
-        """Overload what it needs, lift others until all fits, and find those a place.
+        """Insert a service over capacity, lift others out until all fits, and place those again.
 
-        Up to `losses` of the expendable may find none. If more do, all is put back as it was.
+        Up to `losses` of the `expendable` services may find no place. If more do, or any other
+        service does, the plan is put back as it was.
         """
         chain = self._chain
         overdraft = self._problem.cost_scale * 2 ** self._chance.uniform(-3, 7)
@@ -92,14 +100,17 @@ class Admission:
             self._chain.put_back(other)
 
     def _displace(self, name: str, lower: Sequence[str], effort: float) -> None:
-        """`lower` is in order of admission, so the youngest of the lowest priority is last."""
+        """Admit a service at the expense of as few of the `lower` services as can be found.
+
+        `lower` is in order of admission, so the youngest of the lowest priority is last.
+        """
         if not lower or any(self._swap(name, [victim]) for victim in lower[: -MOST_TRIES - 1 : -1]):
             return
         if not any(self._make_room(name, effort / 3, set(lower), losses) for losses in (1, 2, 3)):
             self._swap(name, lower)
 
     def _swap(self, name: str, others: Sequence[str]) -> bool:
-        """Put it in their place. Those that still fit beside it stay."""
+        """Lift `others` out, admit the service if it fits, and put back those that still fit."""
         for other in others:
             self._chain.lift(other)
         settled = self._settle(name, attempts=2)
@@ -109,7 +120,7 @@ class Admission:
 
 
 def _sharing_relays(problem: Problem) -> dict[str, list[str]]:
-    """For each service, those that have information in common with it."""
+    """For each service, the services that could share a relay with it, itself included."""
     wanted = {
         n: {c.relay.pod.key for c in copies if c.relay} for n, copies in problem.copies.items()
     }

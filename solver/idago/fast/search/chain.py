@@ -1,4 +1,9 @@
-"""One annealing chain: a plan in the making, and the ways to change it."""
+"""One annealing chain: a plan in the making, and the ways to change it.
+
+`Chain` is the Python face of the search's kernels. It owns one search's arrays, with the current
+plan, the best plan and a random stream, so two chains can run on two threads. Admission and the
+engine use it to insert, lift and restore services by name, and to anneal for a given effort.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -36,7 +41,7 @@ from idago.kernels.jit import Array, new_chance
 from idago.problem.problem import Problem
 
 _CALL_EFFORT = 1500
-"""What the Python around a kernel call takes."""
+"""The effort that a kernel call spends in Python."""
 
 
 class Chain:
@@ -99,7 +104,7 @@ class Chain:
         return float(self._search.scores[BEST_COST])
 
     def block_price(self) -> float:
-        """What the blocks in use cost, times their share of the whole cost, for each block."""
+        """The mean price of the blocks in use, scaled by their share of the whole cost."""
         spent = self._ledger.blocks @ self._graph.block_price
         return float(spent / self._ledger.blocks.sum() * spent / self.cost) if spent else 0.0
 
@@ -119,7 +124,7 @@ class Chain:
         return bool(self._ledger.plan.slot[self._span(name)[0]] >= 0)
 
     def restore(self, name: str) -> bool:
-        """Put an absent service where it was, if that is whole and has room."""
+        """Put an absent service back where it runs, if that placement is intact and still fits."""
         running = self._problem.running.get(name)
         return (
             running is not None and running.intact and self._put_as(self._search.running.plan, name)
@@ -135,7 +140,10 @@ class Chain:
             return insert(self._graph, self._trees, self._search, service, attempts, overdraft)
 
     def insert_beside(self, name: str, kin: Sequence[str], attempts: int) -> bool:
-        """It may put relays into the routes of these others, which stay as they are if it fails."""
+        """Insert a service, which may splice relays into the routes of the services in `kin`.
+
+        If the insertion fails, their routes are restored.
+        """
         spans = [self._span(other) for other in kin]
         before = [read_embedding(self._ledger.plan, range(*span)) for span in spans]
         with self._rewiring(kin):
@@ -155,7 +163,10 @@ class Chain:
         self._search.shop.rewirable[numbers] = False
 
     def finish(self) -> Embedding:
-        """The present plan without new relays that save nothing. Its packings go to the problem."""
+        """Drop the relays that save nothing from new or moved services, and return the plan.
+
+        The plan's packings are left in the problem, for the verifier.
+        """
         everything = 0, len(self._ledger.plan.slot)
         with self._rewiring(name for name in self._number if not self.is_unmoved(name)):
             dropped, parts = True, (self._graph, self._trees, self._ledger, self._search.shop)
@@ -172,13 +183,13 @@ class Chain:
         return bool(self._ledger.totals[OVERLOADS])
 
     def lift(self, name: str) -> None:
-        """Remove it, and remember where it was."""
+        """Remove a service, and remember its place for `put_back`."""
         self._ledger.totals[EFFORT] += _CALL_EFFORT
         copy_embedding(self._ledger.plan, self._search.saved, *self._span(name))
         self.remove(name)
 
     def put_back(self, name: str) -> bool:
-        """Where it was lifted from, if that still has room."""
+        """Put a service back where it was lifted from. Return whether it still fits there."""
         return self._put_as(self._search.saved, name)
 
     def _put_as(self, model: EmbeddingArrays, name: str) -> bool:
@@ -211,7 +222,7 @@ class Chain:
                 add_relays(self._graph, self._trees, self._search, self._number[name])
 
     def mark_best(self) -> None:
-        """Take the current plan for the best, as after a change in who is admitted."""
+        """Make the current plan the best plan, as is needed when the admitted services change."""
         search, plan = self._search, self._ledger.plan
         running = [now for name, now in self._problem.running.items() if self.has(name)]
         fees = search.scores[FEES] = sum(
@@ -222,7 +233,7 @@ class Chain:
         copy_embedding(plan, search.best, 0, len(plan.slot))
 
     def resume(self, other: "Chain") -> None:
-        """Go on from a chain's best plan, which may be this one's."""
+        """Continue from the best plan of `other`, which may be this chain itself."""
         plan = other._search.best
         everything = 0, len(plan.slot)
         ledger.take(self._graph, self._trees, self._ledger, *everything)

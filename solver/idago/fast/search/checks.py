@@ -1,4 +1,9 @@
-"""Whether placed copies are in time, joined up and true to their ties."""
+"""Check the deadlines, routes and ties of placed copies. The ledger checks capacities.
+
+Deadlines are passed from the root down: a copy's `due` is its parent's, or its own limit if that is
+earlier, less the time that the copy and its stream take. An alias has no subtree of its own, so in
+services with aliases, start times are also passed from the sources up.
+"""
 
 import numpy as np
 
@@ -13,7 +18,7 @@ from idago.kernels.jit import kernel, tiny
 def is_sound(
     graph: Graph, trees: Trees, plan: EmbeddingArrays, shop: Workshop, first: int, end: int
 ) -> bool:
-    """Whether placed trees are joined up, in time, and true to their ties."""
+    """Whether placed trees have joined routes and allowed slots, and keep ties and deadlines."""
     set_starts(trees, plan, shop, trees.service[first])
     for copy in range(first, end):
         slot, above = plan.slot[copy], trees.parent[copy]
@@ -30,7 +35,7 @@ def is_sound(
 
 @kernel
 def spare_time(trees: Trees, plan: EmbeddingArrays, shop: Workshop, top: int) -> float:
-    """By how much a placed copy's stream could be later, for what is placed of its subtree."""
+    """How much later a placed copy's stream could be, given the placed part of its subtree."""
     set_due(trees, plan, shop, top)
     spare = min(shop.due[top], _spare_transit(trees, plan, top))
     for copy in range(top + 1, trees.end[top]):
@@ -55,6 +60,7 @@ def set_due(trees: Trees, plan: EmbeddingArrays, shop: Workshop, copy: int) -> N
 
 @tiny
 def in_time(trees: Trees, plan: EmbeddingArrays, shop: Workshop, copy: int) -> bool:
+    """Set a placed copy's `due` from its parent's, and return whether the copy meets its limits."""
     if trees.parent[copy] < 0:
         shop.due[copy] = np.inf
         return True
@@ -76,7 +82,7 @@ def _spare_transit(trees: Trees, plan: EmbeddingArrays, copy: int) -> float:
 
 @kernel
 def set_starts(trees: Trees, plan: EmbeddingArrays, shop: Workshop, service: int) -> None:
-    """When each copy has the last of its placed inputs, which only an alias needs to know."""
+    """Record when each copy has the last of its placed inputs. Only aliases need these times."""
     first, end = trees.first_copy[service], trees.first_copy[service + 1]
     if not trees.echoing[service]:
         return

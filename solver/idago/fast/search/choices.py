@@ -1,4 +1,10 @@
-"""The random choices that make up a move: which services, subtrees, sites and prices."""
+"""The random choices that make up a move: which services, subtrees, sites and prices.
+
+A move begins at a *hub*, a random resource that one service uses, and adds other services from the
+hub's site, since they compete for its capacity and share its blocks. It takes out their subtrees
+that touch the site. These go back within a *region* of nearby sites, which keeps the move cheap,
+and at a random *style* of prices, so that repeated moves try different plans.
+"""
 
 import numpy as np
 
@@ -27,18 +33,18 @@ from idago.kernels.jit import Array, below, kernel, tiny, uniform
 ONE_MORE = 0.4  # takes one more service,
 NEIGHBOUR = 0.6  # finds it on another resource at the hub's site,
 WHOLE = 0.06  # takes all of a service,
-WHOLE_IF_HELD = 0.3  # or of one that gains only by a large change,
+WHOLE_IF_HELD = 0.3  # or all of a running or protected service,
 CUT_AT_SITE = 0.8  # takes only what passes the site and lies below it,
 FULLY_STEPPED = 0.3  # prices blocks as they are billed,
 RELAYING = 0.7  # uses relays, whose hoped-for savings would hide the best plans without,
 DETOURING = 0.5  # and looks for some that lead off the shortest paths.
 LARGE = 300
-"""The copies of a service that is moved only in small parts."""
+"""A service with more copies than this is moved only in small parts."""
 
 
 @tiny
 def _some_resource(graph: Graph, trees: Trees, search: Search, service: int) -> int:
-    """One that the service uses, or -1."""
+    """A random resource that the service uses, or -1 if none is found."""
     plan, chance = search.ledger.plan, search.chance
     begin, end = span(trees, service)
     for _ in range(8):
@@ -57,7 +63,7 @@ def _some_resource(graph: Graph, trees: Trees, search: Search, service: int) -> 
 
 @kernel
 def _some_user(search: Search, resource: int, count: int) -> int:
-    """A movable service on the resource that is not among the chosen, or -1."""
+    """A random movable service that uses the resource and is not chosen yet, or -1."""
     users, found, seen = search.ledger.users[resource], -1, 0
     for service in range(len(users)):
         if users[service] and search.movable[service]:
@@ -92,7 +98,7 @@ def _some_resource_at(graph: Graph, chance: Array, hub: int) -> int:
 
 @kernel
 def choose_services(graph: Graph, trees: Trees, search: Search, first: int) -> tuple[int, int]:
-    """Some services that meet at a site. Return how many, and the resource that led there."""
+    """Fill `chosen` with services that meet at a site. Return their number and the hub."""
     chance, count = search.chance, 1
     search.chosen[0] = first
     hub = _some_resource(graph, trees, search, first)
@@ -115,7 +121,10 @@ def _touches(graph: Graph, plan: EmbeddingArrays, copy: int, site: int) -> bool:
 
 @kernel
 def choose_subtrees(graph: Graph, trees: Trees, search: Search, count: int, hub: int) -> int:
-    """Of each chosen service: all its trees, or what passes the hub's site."""
+    """Fill `tops` with the subtrees to take out, and return their number.
+
+    A chosen service gives either all its trees or the subtrees that touch the hub's site.
+    """
     plan, chance, tops = search.ledger.plan, search.chance, 0
     site = _site_of(graph, hub) if hub >= 0 else -1
     for service in search.chosen[:count]:
@@ -147,7 +156,7 @@ def choose_subtrees(graph: Graph, trees: Trees, search: Search, count: int, hub:
 
 @tiny
 def _thin_out(trees: Trees, search: Search, first: int, tops: int) -> int:
-    """A fleet has hundreds of subtrees at a hub. Keep a run of a few, each with its kin."""
+    """Keep only the subtrees of a few neighbouring `kin` groups: a fleet has hundreds at a hub."""
     if tops - first < 3:
         return tops
     chance, kept = search.chance, first

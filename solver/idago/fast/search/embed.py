@@ -1,4 +1,10 @@
-"""Embed a subtree into the current plan at the least marginal cost, within its deadline."""
+"""Embed a subtree into the current plan at the least marginal cost, within its deadline.
+
+All copies of the subtree are labelled at once, leaves first, as if none affected another's cost or
+room. They are then traced and booked one by one, root first. Where a copy no longer fits, is late
+or has left its tie, its subtree is labelled again against the plan as it now is. So is the subtree
+of a standby, and of a copy that could share a relay with one just placed.
+"""
 
 import numpy as np
 
@@ -22,12 +28,7 @@ def embed(
     shop: Workshop,
     top: int,
 ) -> bool:
-    """Place the absent subtree of `top`, whose parent is placed. On failure it is absent again.
-
-    One search places all its copies as if each were alone. They are then put in, root first,
-    and where one no longer fits, has left its tie or could share a relay with one before
-    it, the rest below it is searched again.
-    """
+    """Place the absent subtree of `top`, whose parent is placed. On failure it stays absent."""
     plan, overloads = ledger.plan, ledger.totals[OVERLOADS]
     above = trees.parent[top]
     if above >= 0:
@@ -62,6 +63,7 @@ def embed(
 
 @tiny
 def _follows_kin(trees: Trees, copy: int, top: int) -> bool:
+    """Whether a copy from `top` up to this one carries the same information through relays."""
     if trees.relay_pod[copy] >= 0:
         for member in claims_of(trees, trees.claim_key[trees.relay_pod[copy]]):
             if top <= trees.claim_copy[member] < copy:

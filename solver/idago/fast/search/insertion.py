@@ -1,4 +1,10 @@
-"""Put absent services and subtrees into the plan."""
+"""Put absent services and subtrees into the plan.
+
+`insert` places a whole service for admission, and `rebuild` takes out and replaces the subtrees of
+a move. Embedding minimises cost, so a subtree that finds no place in time is tried again at a
+higher price of time. Since a greedy choice for one subtree can block the next, some tries *shun*
+random sites. Now and then a service is simply put where it runs, or where the bound had it.
+"""
 
 import numpy as np
 
@@ -16,7 +22,7 @@ EVERYWHERE = 0.1  # may go to any site,
 AS_RUNNING = 0.3  # goes back to where it runs,
 AS_BOUND = 0.3  # or goes where the bound had it.
 SHUNNING = 0.3
-"""The chance that a first branch, a singleton or a small problem keeps off some sites at once."""
+"""The chance that a first branch, a tied copy or a small problem shuns sites on its first try."""
 
 
 @entry
@@ -32,14 +38,14 @@ def insert(
         search.shop.style[OVERDRAFT] = overdraft
         search.shop.style[RELAYS], search.shop.style[DETOURS] = True, attempt % 2 == 0
         _shun_for_branches(trees, search, service)
-        # An alias must know where and when its model runs, which is in an earlier tree.
+        # An alias needs the slot and start of the copy that it echoes, so keep the trees in order.
         shuffle(search.chance, search.tops, 0 if trees.echoing[service] else tops)
         for top in search.tops[:tops]:
             if not _place(graph, trees, search, top, 7):
                 take(graph, trees, search.ledger, first, end)
                 break
         else:
-            # With fewer pods in it, a pool can pack worse.
+            # Packing is a heuristic, so taking pods out of a pool can overload it.
             fits = overdraft < np.inf or search.ledger.totals[OVERLOADS] == 0
             if fits and is_sound(graph, trees, search.ledger.plan, search.shop, first, end):
                 return True
@@ -59,12 +65,12 @@ def _list_roots(trees: Trees, search: Search, service: int) -> int:
 
 @kernel
 def _place(graph: Graph, trees: Trees, search: Search, top: int, tries: int) -> bool:
-    """Embed a subtree, with more and more haste if it comes late."""
+    """Embed a subtree, raising the price of time after each try that fails."""
     pace, placed = search.pace[trees.service[top]], False
     for attempt in range(tries):
         haste = 0.1 * 5.0 ** (attempt - 1) * (1 + 4 * uniform(search.chance)) if attempt else 1e-6
         search.shop.style[HASTE] = pace * haste
-        # A new relay may be what made others late.
+        # A spliced relay delays other streams and may be why the last try failed.
         search.shop.style[SPLICES] = attempt == 0 or uniform(search.chance) < 0.5
         if is_protected(trees, trees.service[top]):
             if attempt:
@@ -80,7 +86,7 @@ def _place(graph: Graph, trees: Trees, search: Search, top: int, tries: int) -> 
 
 @tiny
 def _shun_for_branches(trees: Trees, search: Search, service: int) -> None:
-    """Once for all its trees, since each that kept off other sites would open pods of its own."""
+    """Shun the same sites in all of a protected service's trees, so that they can share pods."""
     if is_protected(trees, service):
         _shun_some(search, uniform(search.chance) < SHUNNING)
 
@@ -95,9 +101,10 @@ def _has_ties(trees: Trees, top: int) -> bool:
 
 @tiny
 def _shun_some(search: Search, shuns: bool) -> None:
-    """What is best for a first branch or tree may leave its rival, or the other trees, no way.
+    """Mark a random share of the region's sites as shunned, or none without `shuns`.
 
-    It may also be to stay out of a block that would pay once the other trees have followed.
+    The best place for a first branch or tree may leave no way for its rival or for the other trees.
+    The first tree may also avoid a block that would pay once the other trees shared it.
     """
     share = 0.6 * uniform(search.chance) if shuns else 0.0
     for site in region(search.shop):

@@ -1,4 +1,10 @@
-"""Label each site with the least marginal cost of having a copy's stream there in time."""
+"""Label each site with the least marginal cost of having a copy's stream there in time.
+
+This is dynamic programming over a subtree, leaves first. A copy's value in a slot is the marginal
+cost of its claims there, plus its children's labels at that site. `spreading` turns those values
+into labels by site. A *twin* is a placed copy of the same stream into the same consumer's slot: a
+copy may *ride* on a twin, by taking its slot and route, and then pays nothing for the route.
+"""
 
 import numpy as np
 
@@ -58,6 +64,7 @@ def _open_slots(
     row: int,
     urgency: float,
 ) -> None:
+    """Set the copy's value in each slot to its price of time and of moving, or to infinity."""
     start = shop.starts[trees.aliases[copy]] if trees.aliases[copy] >= 0 else 0.0
     pin = tied_slot(trees, ledger.plan, copy)
     running, fee = running.plan.slot[copy], running.each_move[trees.service[copy]]
@@ -68,7 +75,7 @@ def _open_slots(
         bar_sites(graph, trees, ledger.plan, copy, region(shop), shop.shunned, shop.barred)
         ledger.totals[EFFORT] += shop.region[-1] / 2
     is_free = pin < 0 and trees.only_slot[copy] < 0
-    # What feeds the subtree's first free copy may then stay where it was.
+    # Only the first free copy shuns sites, so that its inputs may stay where they were.
     is_first = row == 0 or trees.only_slot[trees.parent[copy]] >= 0
     is_long_shot = len(trees.end) <= FEW and is_first and not in_branch
     shuns = is_free and (trees.tie[copy] >= 0 or is_long_shot)
@@ -85,6 +92,7 @@ def _open_slots(
 def _take_input(
     graph: Graph, trees: Trees, ledger: Ledger, shop: Workshop, child: int, below: int, row: int
 ) -> None:
+    """Add a child's cost and arrival time to its parent's value and time in each slot."""
     work = trees.slot_times[trees.rows[trees.parent[child], WORK]]
     intake = trees.slot_times[trees.rows[child, INTAKE]]
     value, ready, has_twins = shop.value[row], shop.ready[row], may_ride(trees, child)
@@ -142,7 +150,10 @@ def best_twin(
     consumer: int,
     cost: float,
 ) -> int:
-    """A placed copy of its stream into the same slot, if to ride on it costs less, or it must."""
+    """The placed copy to ride on into the slot `consumer`, or -1.
+
+    A twin is taken if riding costs less than `cost`, and always in a protected service.
+    """
     for member in claims_of(trees, trees.claim_key[trees.first_claim[copy]]):
         other = trees.claim_copy[member]
         if is_twin(trees, plan, copy, other, consumer) and (

@@ -1,4 +1,10 @@
-"""The search's current plan, and what it loads and costs. Copies are put in and taken out."""
+"""The search's current plan, with its loads and cost kept up as copies are put in and taken out.
+
+Moves are priced by what they change, never from scratch. Only the largest claim under a key loads a
+resource, so booking a claim first finds how much of it the key's other claims already *cover*, and
+adds the rest. Removal is the same step with the opposite sign, so a move can be undone. The ledger
+accepts invalid plans and counts their overloads, for the caller to judge.
+"""
 
 import numpy as np
 
@@ -16,13 +22,14 @@ class Ledger(Struct):
     load: Array
     """By resource."""
     blocks: Array
-    """By bill."""
+    """By bill: the blocks in use."""
     users: Array
     """By resource and service: how many of its copies are there."""
     members: Array
-    """By crew and slot."""
+    """By crew and slot: how many members run there."""
     holding: Array
-    """By standby: its pull is booked. One that is the same as its first choice needs none."""
+    """By standby copy: whether its pull is booked. A standby that is the same as its first choice
+    needs no pull."""
     totals: Array
     packer: Packer
     covered: Array
@@ -32,8 +39,8 @@ class Ledger(Struct):
 
 
 COST, SLACKNESS, OVERLOADS, EFFORT = range(4)
-"""The totals. Slackness is the price of the unused room in the last block of every bill.
-Two copies that come to one relay by different ways count as an overload, as do `breaches`."""
+"""Positions in `totals`. Slackness values the unused room in the last block of every bill. Two
+copies that come to one relay by different ways count as an overload, as do `breaches`."""
 
 
 def new_ledger(graph: Graph, trees: Trees, plan: EmbeddingArrays, packer: Packer) -> Ledger:
@@ -56,8 +63,8 @@ def new_ledger(graph: Graph, trees: Trees, plan: EmbeddingArrays, packer: Packer
 def cover(graph: Graph, trees: Trees, ledger: Ledger, claim: int, reader: int) -> int:
     """Fill `covered` for a claim, and return the number of marks for `uncover`.
 
-    A unicast pull is covered only by those of the same reader, which is in the slot `reader`. So
-    is a relay's pod.
+    A unicast pull is covered only by pulls of the same reader, which is in the slot `reader`. A
+    relay's pod is covered only by copies that pass the relay in that slot.
     """
     plan, count, copy = ledger.plan, 0, trees.claim_copy[claim]
     on_arcs = is_on_arcs(trees, claim)
@@ -136,7 +143,7 @@ def _add_load(graph: Graph, ledger: Ledger, resource: int, change: float, flows:
 
 @tiny
 def _spare(room: float) -> float:
-    """Cubed, so that it pays to gather the room in one block, which can then be given up."""
+    """Cube the unused room, so that gathering it in one block, to give that block up, pays."""
     return room * room * room
 
 
@@ -194,7 +201,7 @@ def _book_arcs(
                         graph, ledger, graph.back[arc], sign * trees.amounts[calls, arc], flows
                     )
                 _add_load(graph, ledger, arc, sign * (amounts[arc] - ledger.covered[arc]), flows)
-                marks = _mark(ledger, arc, amounts[arc], marks)  # It may pass here again.
+                marks = _mark(ledger, arc, amounts[arc], marks)  # A route may repeat an arc.
     uncover(ledger, marks)
 
 
@@ -212,7 +219,8 @@ def _book_slot(
         ledger.users[resource, service] += sign * (amounts[resource] > 0)
         extra, packing = amounts[resource] - ledger.covered[resource], graph.packing[resource]
         if extra > 0 and opens:
-            # A member's claim is its share of a pod, but its number of pods is a whole one.
+            # A member claims a share of a pod, so scale it up. The packing already counts whole
+            # pods.
             change = sign * extra * (trees.per_pod[crew] if crew >= 0 and packing < 0 else 1)
             if packing >= 0:
                 add_pods(ledger.packer, packing, claim, trees.claim_key[claim], int(change))
@@ -225,7 +233,7 @@ def _book_slot(
 
 @tiny
 def is_new_in(trees: Trees, ledger: Ledger, claim: int, slot: int) -> bool:
-    """Whether no other copy of its function is there."""
+    """Whether no other copy with the claim's key is in the slot."""
     for member in claims_of(trees, trees.claim_key[claim]):
         if member != claim and ledger.plan.slot[trees.claim_copy[member]] == slot:
             return False
@@ -250,7 +258,7 @@ def _disagreements(trees: Trees, plan: EmbeddingArrays, copy: int, at: int) -> i
 
 @tiny
 def put(graph: Graph, trees: Trees, ledger: Ledger, copy: int, slot: int) -> None:
-    """Its route must be in place, and so must its parent."""
+    """Place a copy and book its claims. Its route must be written, and its parent placed."""
     ledger.plan.slot[copy] = slot
     book(graph, trees, ledger, copy, 1)
 

@@ -1,4 +1,10 @@
-"""What one more claim would cost, in the style of the present move."""
+"""The marginal prices at which the search routes a stream or places a function.
+
+A claim pays only for the load that its key does not already cover. The move's style then mixes the
+true price with guidance: a block's stepped price with its linear price, the bound's tolls on
+capacity, a discount for copies that may yet share the load, and a little noise. These prices only
+propose a move. The ledger's true cost decides whether it is kept.
+"""
 
 import numpy as np
 
@@ -13,7 +19,7 @@ from idago.kernels.jit import kernel, tiny
 
 @tiny
 def discount(trees: Trees, ledger: Ledger, shop: Workshop, claim: int) -> float:
-    """Copies of the same service that are still absent may come to share the cost."""
+    """A factor on a claim's price, since the service's absent copies may come to share the cost."""
     key, absent = trees.claim_key[claim], 0
     if shop.style[SHARING] == 0 or trees.first_member[key + 1] - trees.first_member[key] == 1:
         return 1.0
@@ -56,7 +62,10 @@ def arc_price(
 def pull_price(
     graph: Graph, trees: Trees, ledger: Ledger, guide: Guide, shop: Workshop, copy: int, arc: int
 ) -> float:
-    """Of a copy's stream on an arc, with a call's requests on the arc back."""
+    """The price of a copy's stream on an arc, with a call's requests on the arc back.
+
+    A standby only holds room, so it is let off the price by use.
+    """
     amount = trees.amounts[trees.claim_row[trees.first_claim[copy]], arc]
     price = arc_price(graph, ledger, guide, shop, arc, amount)
     by_use = amount * graph.price[arc] * shop.noise[arc]
@@ -88,7 +97,7 @@ def slot_price(
         total, fullest = total + cost, max(fullest, blocks)
     if crew < 0:
         return total + fullest
-    # A member pays for a whole pod or for none, and in part for its share of one.
+    # Blend a member's stepped price, a whole pod or nothing, with its even share of a pod.
     opens, stepped = ledger.members[crew, slot] % per_pod == 0, shop.style[STEPPED]
     if total == np.inf:
         return np.inf if opens else 0.0

@@ -1,4 +1,10 @@
-"""The annealing search: take some trees out, put them back another way, keep it or undo it."""
+"""The annealing search: take some trees out, put them back another way, keep it or undo it.
+
+A move is a ruin-and-recreate step on a few services. Before it is made, the Metropolis rule draws a
+*ceiling* on the score: the cost, plus fees for moving running services, less a bonus for nearly
+empty blocks. The move is kept if the plan is valid and under the ceiling, and otherwise undone from
+a saved copy. `add_relays` uses the same steps to try relays one at a time.
+"""
 
 import numpy as np
 
@@ -43,7 +49,7 @@ def anneal(
 
 @entry
 def add_relays(graph: Graph, trees: Trees, search: Search, service: int) -> None:
-    """Try one in each pool that a service's streams pass, for all their readers beyond it."""
+    """Try a relay in each pool that a service's streams pass, and keep those that save."""
     plan, tried = search.ledger.plan, search.shop.relaying
     search.chosen[0] = service
     for leader in range(trees.first_copy[service], trees.first_copy[service + 1]):
@@ -63,7 +69,7 @@ def add_relays(graph: Graph, trees: Trees, search: Search, service: int) -> None
 
 @tiny
 def _leads_its_kin(trees: Trees, copy: int) -> bool:
-    """Whether it is its service's first copy of some information that relays could save on."""
+    """Whether the copy is its service's first of some information that relays could save on."""
     if trees.feed[copy] == trees.first_claim[copy]:
         return False
     for member in claims_of(trees, trees.claim_key[trees.relay_pod[copy]]):
@@ -103,7 +109,10 @@ def _end(
     ceiling: float,
     smoothing: float,
 ) -> None:
-    """Keep a move of so many services and subtrees if it is valid and under the ceiling."""
+    """Keep a move if it is valid and under the ceiling, or else undo it.
+
+    `moved` is the number of its services and of its subtrees.
+    """
     (count, tops), totals = moved, search.ledger.totals
     done = ceiling > -np.inf and _tidy(graph, trees, search, count, tops)
     new_fees = _fees(trees, search, count) if done else 0.0

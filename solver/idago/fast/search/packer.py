@@ -1,7 +1,9 @@
 """How many blocks a pool's pods fill, or whether they fit its machines.
 
-It packs afresh each time, so the answer depends on the pods alone and a move can be undone
-exactly. The same pods come up again and again, so answers are remembered by a hash.
+Bins are filled one at a time, each with the fullest of a few patterns, largest pods first. The pool
+is packed afresh at every change, so the answer depends on the pods alone and a move can be undone
+exactly. The same pods come up again and again, so answers are cached under a hash that is updated
+as pods come and go.
 """
 
 import numpy as np
@@ -13,7 +15,7 @@ from idago.kernels.structs import Struct
 PATTERNS = 24
 """The most ways to fill one machine or block that are compared."""
 CROWDED = 2.0
-"""The load of machines that cannot hold their pods."""
+"""The load that is reported when the pods do not fit the machines, whose capacity is 1."""
 REMEMBERED = 1 << 18
 
 
@@ -31,12 +33,12 @@ class Packer(Struct):
     order: Array
     """By packing: the kinds, largest first."""
     share: Array
-    """By packing and kind: how large it is there."""
+    """By packing and kind: the pod's size relative to a bin, weighted towards large pods."""
     first_machine: Array
     first_pin: Array
-    """By key: its pods that stay on their machines."""
+    """By key: where its `pins` begin. A pin is running pods that stay on their machine."""
     pins: Array
-    """Their packing, machine and number."""
+    """By pin: the packing, the machine and the number of pods."""
     rooms: Array
     """By machine: what pinned pods leave."""
     counts: Array
@@ -45,17 +47,18 @@ class Packer(Struct):
     known: Array
     answers: Array
     room: Array
-    """Scratch, as is the next."""
+    """Scratch: the room left in the bin that is being filled."""
     tally: Array
 
 
 KINDS, LEFT, ROW, BEST = range(4)
-"""The tally, by position among the kinds that are present."""
+"""Rows of the scratch `tally`, whose columns are the kinds present: the kind, its pods still to
+pack, and its pods in the present pattern and in the best."""
 
 
 @kernel
 def add_pods(packer: Packer, packing: int, claim: int, key: int, count: int) -> None:
-    """A negative count takes them out."""
+    """Add a claim's pods to a packing, or with a negative count, take them out."""
     kind, sign = packer.kind[claim], 1 if count > 0 else -1
     for pin in range(packer.first_pin[key], packer.first_pin[key + 1]):
         if packer.pins[pin, 0] == packing:
@@ -81,7 +84,7 @@ def packed(packer: Packer, packing: int) -> tuple[float, float]:
 
 @entry
 def pack(packer: Packer, packing: int, rows: Array) -> tuple[float, float]:
-    """As many of `rows` as there are receive what each machine or block holds, by kind."""
+    """Pack without the cache, and write each bin's pods by kind into `rows`, as far as they go."""
     return _tightest(packer, packing, rows)
 
 
@@ -101,7 +104,7 @@ def _tightest(packer: Packer, packing: int, rows: Array) -> tuple[float, float]:
 
 @kernel
 def _least(packer: Packer, packing: int) -> float:
-    """No packing needs fewer blocks."""
+    """A lower bound on the number of blocks."""
     least = 0.0
     for name in range(packer.sizes.shape[1] if packer.block[packing, 0] >= 0 else 0):
         total, apart = 0.0, 0.0
@@ -116,7 +119,7 @@ def _least(packer: Packer, packing: int) -> float:
 
 @kernel
 def _pack(packer: Packer, packing: int, patterns: int, rows: Array) -> tuple[float, float]:
-    """Fill one after the other, each with the best of so many patterns."""
+    """Fill the bins in turn, each with the best of up to `patterns` patterns."""
     tally, kinds, pods = packer.tally, 0, 0
     for kind in packer.order[packing]:
         if packer.counts[packing, kind]:
@@ -157,7 +160,10 @@ def _fullness(packer: Packer, whole: Array, kinds: int) -> float:
 
 @kernel
 def _fill(packer: Packer, packing: int, whole: Array, kinds: int, patterns: int) -> int:
-    """The first pattern takes all that fit, largest first. Return how many were tried."""
+    """Find one bin's best pattern, and return how many were tried.
+
+    The first pattern takes all the pods that fit, largest first, and the others backtrack from it.
+    """
     tally, room, best, start = packer.tally, packer.room, -1.0, 0
     for name in range(len(room)):
         room[name] = whole[name] * FIT + 1e-12

@@ -1,4 +1,4 @@
-"""Between a problem's pods and the packer's arrays."""
+"""Lay a problem's pods out as the packer's arrays, and read packings back for the verifier."""
 
 import math
 from collections.abc import Hashable, Iterator
@@ -15,7 +15,7 @@ from idago.kernels.arrays import grouped, ints
 from idago.model.network import PODS, PodId, PoolId
 
 _PLENTY = 1e18
-"""In place of infinity, from which nothing can be taken."""
+"""Stands in for unlimited room, so that the packer's arithmetic stays finite."""
 
 
 class Pods:

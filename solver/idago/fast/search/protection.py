@@ -1,4 +1,9 @@
-"""Whether the copies of a protected service keep their branches apart."""
+"""Whether the copies of a protected service keep their branches apart.
+
+A protected input has two branches, and no site's loss may take both. So their unpinned functions
+and relays must be at different sites, except at vital sites, whose loss no standby could cover.
+`breaches` counts violations for the ledger, and `bar_sites` keeps the labels off the rival's sites.
+"""
 
 from idago.fast.embedding_arrays import EmbeddingArrays, same_route
 from idago.fast.layout import Graph, Trees, claims_of
@@ -14,7 +19,8 @@ def is_protected(trees: Trees, service: int) -> bool:
 def breaches(graph: Graph, trees: Trees, plan: EmbeddingArrays, copy: int) -> int:
     """How often a placed copy meets the rival branch at a site, or differs from a twin.
 
-    Twins become one input, so that their branches would otherwise depend on sites unseen.
+    Twins merge into one input. If they differed, the merged input could use a site that one twin's
+    rival also uses.
     """
     count = route_clashes(graph, trees, plan, copy, copy)
     if trees.branches.unpinned[copy]:
@@ -28,7 +34,7 @@ def breaches(graph: Graph, trees: Trees, plan: EmbeddingArrays, copy: int) -> in
 
 @tiny
 def is_twin(trees: Trees, plan: EmbeddingArrays, copy: int, other: int, consumer: int) -> bool:
-    """Of two copies under one key: whether the other is placed, and is read in this slot too."""
+    """Whether `other`, under the same key, is placed and feeds the same input in `consumer`."""
     placed = plan.slot[other] >= 0 and plan.slot[trees.parent[other]] == consumer
     return bool(placed and trees.branches.way[other] == trees.branches.way[copy])
 
@@ -40,7 +46,7 @@ def is_same(plan: EmbeddingArrays, copy: int, other: int) -> bool:
 
 @kernel
 def route_clashes(graph: Graph, trees: Trees, plan: EmbeddingArrays, copy: int, model: int) -> int:
-    """Those that a copy would have in the relays of a placed one."""
+    """How often the copy would meet its rival branch if it passed the relays of `model`."""
     count = 0
     for step in plan.route[model, : plan.hops[model]]:
         if step >= graph.arcs:
@@ -72,7 +78,7 @@ def bar_sites(
     shunned: Array,
     barred: Array,
 ) -> None:
-    """Mark which of `sites` the rival branch uses, or while that is absent, are kept for it."""
+    """Bar the sites that the rival branch uses, or the shunned sites while the rival is absent."""
     top = trees.branches.top[copy]
     is_first = top >= 0 and plan.slot[trees.branches.rival[top]] < 0
     for site in sites:

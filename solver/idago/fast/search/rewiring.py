@@ -1,4 +1,10 @@
-"""Put a relay into the routes of placed copies, or take one out."""
+"""Put a relay into the routes of placed copies, or take one out.
+
+A relay has one input, so all copies that share a pull must change together. `splice` cuts a pull in
+two at a new relay, `gather` leads the site's other pulls through that relay, and `drop_relays`
+joins the pulls again where that costs no more. Each changes only services that are `rewirable`, and
+checks that their deadlines still hold.
+"""
 
 import numpy as np
 
@@ -13,7 +19,7 @@ from idago.kernels.jit import Array, entry, kernel, tiny
 
 @tiny
 def _reader(graph: Graph, trees: Trees, plan: EmbeddingArrays, copy: int, at: int) -> int:
-    """A number for whoever pulls the steps from this position on."""
+    """A number that identifies the reader, relay or consumer, that pulls the step at `at`."""
     for before in range(at - 1, -1, -1):
         if plan.route[copy, before] >= graph.arcs:
             return -1 - int(plan.route[copy, before])
@@ -36,7 +42,7 @@ def _arrival(graph: Graph, plan: EmbeddingArrays, copy: int, site: int) -> int:
 def _position_beside(
     graph: Graph, trees: Trees, plan: EmbeddingArrays, other: int, copy: int, at: int
 ) -> int:
-    """Where the other takes the same arc as the copy at a position, in the same pull, or -1."""
+    """Where `other` takes the copy's arc at position `at`, as part of the same pull, or -1."""
     there = plan.hops[other] - (plan.hops[copy] - at)
     if plan.slot[other] < 0 or there < 0 or plan.route[other, there] != plan.route[copy, at]:
         return -1
@@ -77,9 +83,10 @@ def splice(graph: Graph, trees: Trees, ledger: Ledger, shop: Workshop, copy: int
 def gather(
     graph: Graph, trees: Trees, ledger: Ledger, shop: Workshop, copy: int, slot: int
 ) -> bool:
-    """Have all that come to a site from a copy's producer share its relay there, if in time.
+    """Lead the copies that reach a site from this copy's producer through one relay there.
 
-    A relay that pays only with many readers is never found one reader at a time.
+    A copy that would be late keeps its route. All are tried at once, since a relay that pays only
+    with many readers is never found one reader at a time.
     """
     plan, step = ledger.plan, graph.arcs + slot
     at = position_of(plan, copy, step)
@@ -106,7 +113,7 @@ def gather(
 
 @tiny
 def _can_follow(graph: Graph, plan: EmbeddingArrays, copy: int, at: int, upstream: Array) -> bool:
-    """Whether a route can go on like this from a position, and pass no relay twice."""
+    """Whether `upstream` fits into the copy's route from `at` on, and repeats no relay."""
     fits = at + len(upstream) <= plan.route.shape[1] and position_of(plan, copy, upstream[0]) < 0
     for step in upstream:
         fits &= step < graph.arcs or not 0 <= position_of(plan, copy, step) < at
@@ -134,9 +141,9 @@ def drop_relays(
     end: int,
     shared: bool,
 ) -> bool:
-    """Of the relays on these copies' `routes`, those that save nothing.
+    """Drop the relays on these copies' `routes` that save nothing. Return whether any was dropped.
 
-    Without `shared`, only those that have one reader are tried.
+    Without `shared`, only relays that have one reader are tried.
     """
     dropped = False
     for copy in range(first, end):
@@ -153,7 +160,7 @@ def drop_relays(
 def _passers(
     graph: Graph, trees: Trees, ledger: Ledger, shop: Workshop, copy: int, step: int, shared: bool
 ) -> int:
-    """List the copies that pass a relay of this one's information. Return 0 if it must stay."""
+    """List in `shop.kin` the copies that pass a relay. Return how many, or 0 if it must stay."""
     count, reader = 0, 0
     ledger.totals[EFFORT] += crowd(trees, trees.relay_pod[copy]) / 2
     for member in claims_of(trees, trees.claim_key[trees.relay_pod[copy]]):
@@ -173,6 +180,7 @@ def _passers(
 def _bypass(
     graph: Graph, trees: Trees, ledger: Ledger, shop: Workshop, step: int, count: int
 ) -> bool:
+    """Take a relay out of the routes in `shop.kin`, unless that costs more or breaks a limit."""
     plan, totals = ledger.plan, ledger.totals
     cost, overloads, sound = totals[COST], totals[OVERLOADS], True
     for other in shop.kin[:count]:
@@ -182,7 +190,7 @@ def _bypass(
         book(graph, trees, ledger, other, 1)
     sound &= totals[COST] <= cost * (1 + 1e-11) and totals[OVERLOADS] <= overloads
     for other in shop.kin[:count]:
-        # Shortest paths are compared in whole microseconds, so one can be a trifle slower.
+        # Shortest paths are compared in whole microseconds, so a bypass can be slightly slower.
         sound = sound and spare_time(trees, plan, shop, other) >= -SLACK
     for other in shop.kin[: 0 if sound else count]:
         book(graph, trees, ledger, other, -1)

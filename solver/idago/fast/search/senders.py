@@ -1,4 +1,10 @@
-"""From where a copy's stream can set out: its own slots, and relays on the routes of its kin."""
+"""Where a copy's stream can set out from: the sources of the search's Dijkstra.
+
+Each site keeps the *offer* of its cheapest sender, with a cost and a time. A sender is the copy's
+own function in a slot there, a relay that a placed copy of the same information passes, or a new
+relay spliced into such a copy's route. The route up to a relay is already paid for, so the copy
+pays only for the rate that it adds.
+"""
 
 import numpy as np
 
@@ -34,7 +40,7 @@ def offer_producers(graph: Graph, trees: Trees, shop: Workshop, copy: int, row: 
 def origin_like(
     graph: Graph, trees: Trees, ledger: Ledger, shop: Workshop, copy: int, row: int, other: int
 ) -> int:
-    """The slot in which the copy can share the relays of a placed one."""
+    """The slot that the copy must take to share the relays of the placed copy `other`."""
     best = ledger.plan.slot[other]
     if is_source(trees, copy):
         for slot in slots_at(graph, graph.slot_site[best]):
@@ -46,7 +52,7 @@ def origin_like(
 def new_relay(
     graph: Graph, trees: Trees, ledger: Ledger, guide: Guide, shop: Workshop, copy: int, site: int
 ) -> tuple[float, int]:
-    """The price and slot of the cheapest at a site."""
+    """The price and slot of the cheapest new relay at a site, or infinity and -1."""
     least, best = np.inf, -1
     if trees.branches.top[copy] >= 0 and shop.barred[site]:
         return least, best
@@ -71,7 +77,10 @@ def offer_relays(
     row: int,
     weights: tuple[float, float],
 ) -> None:
-    """Those that its placed kin pass, or could. `weights` are for time and for prices."""
+    """Offer the relays that placed copies of the same information pass, or could pass.
+
+    `weights` are the price of time and the discount on prices.
+    """
     plan, kin = ledger.plan, claims_of(trees, trees.claim_key[trees.relay_pod[copy]])
     for member in kin:
         other = trees.claim_copy[member]
@@ -91,7 +100,7 @@ def offer_relays(
 
 @tiny
 def _is_alike(trees: Trees, plan: EmbeddingArrays, copy: int, other: int) -> bool:
-    """Many copies of one stream often make the same pull, and one of them is enough to follow."""
+    """Whether two placed copies make the same pull, so that following one of them is enough."""
     alike = plan.slot[copy] == plan.slot[other] and trees.service[copy] == trees.service[other]
     alike &= trees.claim_row[trees.feed[copy]] == trees.claim_row[trees.feed[other]]
     return bool(alike and same_route(plan, copy, plan, other))
@@ -109,7 +118,7 @@ def _follow(
     other: int,
     weights: tuple[float, float],
 ) -> None:
-    """Along the other's route the copy pays only for what its own rate adds."""
+    """Walk the route of `other` from its producer, and offer each present or possible relay."""
     (urgency, discount), plan, service = weights, ledger.plan, trees.service[other]
     origin = origin_like(graph, trees, ledger, shop, copy, row, other)
     cost, time = shop.value[row, origin], shop.ready[row, origin]

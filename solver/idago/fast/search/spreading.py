@@ -1,4 +1,10 @@
-"""Carry a copy's stream from its senders to every site of the region."""
+"""Carry a copy's stream from its senders to every site of the region.
+
+This is Dijkstra from many sources, on marginal cost plus priced time. A site keeps one label, the
+cheapest that is in time, so a dearer but faster route can be missed. A steered stream may take any
+arc. A direct stream can only follow its sender's shortest paths, so the heap then holds senders,
+and a new relay on the way becomes a further sender, which makes a detour.
+"""
 
 import numpy as np
 
@@ -25,7 +31,7 @@ def spread(
     urgency: float,
     goal: int,
 ) -> None:
-    """Dijkstra, until the site `goal` if there is one. No label is made that would be late."""
+    """Label the region's sites, and stop once the label of `goal` is final, unless that is -1."""
     label = shop.label[row]
     keys = shop.heap_keys
     sites = shop.heap_sites
@@ -69,7 +75,7 @@ def _step(
     site: int,
     size: int,
 ) -> int:
-    """A steered stream goes on by any arc. Return the heap's new size."""
+    """Relax the arcs out of a site, for a steered stream. Return the heap's new size."""
     label, time, latest = shop.label[row], shop.time[row], trees.latest[copy]
     delay = trees.delays[trees.rows[copy, DELAY]]
     due = shop.offer[site, LEFT] + trees.transit_limit[copy] + SLACK
@@ -99,7 +105,10 @@ def _flood(
     sender: int,
     size: int,
 ) -> int:
-    """A direct stream follows its sender's shortest paths, as far as no better sender is met."""
+    """Label the sites on a sender's shortest paths, up to any better sender.
+
+    Return the heap's size.
+    """
     delay, latest, flood = trees.delays[trees.rows[copy, DELAY]], trees.latest[copy], shop.flood
     detours = trees.relay_pod[copy] >= 0 and shop.style[DETOURS]
     flood[sender, 0], flood[sender, 1] = shop.offer[sender, 0], shop.offer[sender, 1]

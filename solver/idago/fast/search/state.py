@@ -1,4 +1,4 @@
-"""What one search keeps between its moves, and works with during one."""
+"""The arrays that one search keeps between moves, and its scratch space within a move."""
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from idago.kernels.structs import Struct
 
 
 class RunningArrays(Struct):
+    """Where the services run now, and the fees of `Running` for moving them."""
+
     plan: EmbeddingArrays
     any_change: Array
     """By service."""
@@ -29,10 +31,10 @@ class Workshop(Struct):
     due: Array
     """By placed copy: when it must have its last input."""
     value: Array
-    """By a copy's position in the subtree, and slot."""
+    """By a copy's position in the subtree, and slot: the cost of its subtree with it there."""
     ready: Array
     label: Array
-    """By position and site."""
+    """By position and site: the least cost of having the copy's stream there."""
     time: Array
     via: Array
     """The arc by which the label came, or -1. For a direct stream, its sender's site."""
@@ -41,7 +43,7 @@ class Workshop(Struct):
     tapped: Array
     """...and the copy whose route feeds that relay, or else `PRODUCER` or `DETOUR`."""
     offer: Array
-    """By site, as are the next two: that sender's cost, when it is ready, and `LEFT`."""
+    """By site, as are the next two: the best sender's cost, when it is ready, and `LEFT`."""
     flood: Array
     """The cost and time at which the present sender's stream is there."""
     stack: Array
@@ -50,12 +52,13 @@ class Workshop(Struct):
     barred: Array
     """By site: the present copy's branch may not use its pools."""
     shunned: Array
-    """By site: the present subtree keeps off it, as a first branch does for its rival."""
+    """By site: whether the present subtree avoids it, as a first branch does for its rival."""
     kin: Array
-    """The copies that are being rewired, and their routes before."""
+    """The copies that are being rewired. `spare` has their earlier routes."""
     spare: EmbeddingArrays
     rewirable: Array
-    """By service: the move may change its routes. The last entry says that it has."""
+    """By service: whether the move may change its routes. The last entry is set once the move has
+    changed any."""
     heap_keys: Array
     heap_sites: Array
     starts: Array
@@ -64,7 +67,7 @@ class Workshop(Struct):
 
 PRODUCER, DETOUR = -1, -2
 LEFT = 2
-"""When the stream left its producer."""
+"""The column of `offer` that says when the stream left its producer."""
 STEPPED, SHARING, TOLL, URGENCY, HASTE, OVERDRAFT, LINEAR, RELAYS, SPLICES, DETOURS = range(10)
 """A style. STEPPED and LINEAR weigh the two prices of blocks. SHARING is the power of the number
 of absent copies by which a price is divided. TOLL and URGENCY weigh the guide's prices, and HASTE
@@ -85,18 +88,18 @@ class Search(Struct):
     chosen: Array
     """The services of the present move."""
     tops: Array
-    """Its subtrees."""
+    """The top copy of each subtree of the present move."""
     saved: EmbeddingArrays
     best: EmbeddingArrays
     changed: Array
-    """By service: it differs from `best`."""
+    """By service: whether its placement may differ from that in `best`."""
     scores: Array
 
 
 BEST, BEST_COST, FEES = range(3)
 """The scores: the best plan's cost with its fees, its cost alone, and the present plan's fees."""
 FEW = 200
-"""The copies of a problem whose search has effort to spare for long shots."""
+"""Up to this many copies, the search has effort to spare for moves that shun random sites."""
 MOST_CHOSEN = 8
 
 

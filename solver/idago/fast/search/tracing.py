@@ -1,4 +1,9 @@
-"""Follow a copy's labels back from its placed parent, and write its route."""
+"""Follow a copy's labels back from its placed parent, and write its route.
+
+The walk starts at the parent's site and goes upstream to the label's sender. It ends there if the
+sender is the producer. At a detour's relay it goes on in the same way. At a relay on another copy's
+route, it splices the relay in if that is new, and takes the rest of that copy's route.
+"""
 
 import numpy as np
 
@@ -14,7 +19,7 @@ from idago.kernels.jit import kernel, tiny
 
 @kernel
 def trace(graph: Graph, trees: Trees, ledger: Ledger, shop: Workshop, copy: int, row: int) -> int:
-    """Return its slot, or -1."""
+    """Write the copy's route, and return the slot where it begins, or -1 if there is no route."""
     plan, above = ledger.plan, trees.parent[copy]
     end = plan.slot[above] if above >= 0 else int(np.argmax(trees.allowed[copy]))
     site, plan.hops[copy] = graph.slot_site[end], 0
@@ -63,7 +68,7 @@ def _leg(
 
 @tiny
 def _ride(plan: EmbeddingArrays, copy: int, other: int, start: int) -> bool:
-    """Go on as another copy does from a position."""
+    """Append the route of `other` from position `start` on. Return whether it fits."""
     fits = True
     for step in plan.route[other, start : plan.hops[other]]:
         fits &= _add(plan, copy, step)
