@@ -1,4 +1,10 @@
-"""What sound placements load and cost."""
+"""Total the loads, latencies and cost of placements whose structure has been checked.
+
+`Bill.add` walks a service from its sources on, and records each claim in the account of the supply
+that meets it. Of claims under one key only the largest counts, which is how streams and relays are
+shared. `Bill.close` packs the pods, prices each account, and divides its cost among the services by
+load.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -28,7 +34,7 @@ from idago.model.placement import Input, Instance, InstanceId, InvalidPlacementE
 from idago.model.service import Function, Service, Stream
 
 _Payer = tuple[str, Literal["compute", "network", "relay"]]
-"""A service, and the part of its cost."""
+"""A service's name, and the part of its cost that a claim falls under."""
 
 
 class _Account:
@@ -38,7 +44,7 @@ class _Account:
         self.owner, self.supply = owner, supply
         self.claims: dict[tuple[str, Hashable], dict[_Payer, float]] = defaultdict(dict)
         self.flowing: dict[tuple[str, Hashable], dict[_Payer, float]] = defaultdict(dict)
-        """The claims less those of standbys, which only hold room."""
+        """The claims without those of standbys, which only hold room."""
         self.pods: dict[PodId, Pods] = {}
         self.hosted: dict[_Payer, float] = {}
 
@@ -52,7 +58,7 @@ class _Account:
         return Usage(pool, self.supply, load, packing, crowded=packing is None)
 
     def shares(self) -> dict[_Payer, float]:
-        """Of a cost above 0: by load, or evenly among pods that request nothing."""
+        """Each payer's share of a cost above 0: by load, or evenly if the pods request nothing."""
         weights: dict[_Payer, float] = defaultdict(float)
         billed = self.claims if isinstance(self.supply, Blocks) else self.flowing
         for (resource, _), claims in billed.items():
@@ -134,7 +140,10 @@ class Bill:
     def _carry(
         self, service: Service, stream: Stream, way: Input, to: Instance, *, is_standby: bool
     ) -> None:
-        """Claim the links and relays of one way. Those that feed a relay always flow."""
+        """Claim the links and relays of one way to an input.
+
+        A standby's last leg only holds room. A leg that feeds a relay always carries traffic.
+        """
         information = service.information(stream)
         for path, relay in way.legs:
             own = service.name, stream.source, to.id, is_standby

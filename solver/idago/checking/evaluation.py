@@ -21,9 +21,9 @@ class Usage:
     supply: Supply
     load: Amounts
     packing: Packing | None = None
-    """Of its pods, into blocks or machines."""
+    """How the pool's pods are packed into blocks or machines."""
     crowded: bool = False
-    """No way was found to pack its pods."""
+    """Whether no way was found to pack the pods."""
     held: Amounts = field(default_factory=dict)
     """The part of the load that is kept free for standbys, and not billed by use."""
 
@@ -49,7 +49,7 @@ class Usage:
         if isinstance(self.supply, Blocks) and (blocks := self.blocks or 0) > self.supply.max:
             shares.append(blocks / self.supply.max if self.supply.max else math.inf)
         if self.crowded and isinstance(self.owner, Pool):
-            shares.append(1 + 1 / max(1, len(self.owner.machines)))  # One more might do.
+            shares.append(1 + 1 / max(1, len(self.owner.machines)))  # As if one machine short.
         return max(shares, default=0.0)
 
     @property
@@ -67,7 +67,7 @@ class Latency:
     stream: Stream
     value: float
     transit: float = 0.0
-    """Its own time on links and in relays."""
+    """The stream's own time on links and in relays."""
 
     @property
     def limited(self) -> list[tuple[float, float]]:
@@ -90,7 +90,7 @@ class Evaluation:
     """By service. A shared bill is divided by load."""
     network_costs: Mapping[str, float]
     relay_costs: Mapping[str, float] = field(default_factory=dict)
-    """For relays' pods, which `compute_costs` leaves out."""
+    """By service: the cost of relays' pods, which `compute_costs` leaves out."""
     failures: Sequence[Effect] = ()
     """The destinations of protected services that the loss of a site would fail."""
 
@@ -100,7 +100,7 @@ class Evaluation:
 
     @property
     def arrangements(self) -> Arrangements:
-        """Its packings, as `evaluate` takes them."""
+        """The packings of this evaluation, in the form that `evaluate` takes."""
         found: dict[PoolId, list[Arrangement]] = {}
         for used in self.usage:
             if used.packing and isinstance(used.owner, Pool):

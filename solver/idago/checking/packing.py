@@ -1,4 +1,10 @@
-"""Pack whole pods into machines and blocks, in plain Python."""
+"""Pack whole pods into machines and blocks, in plain Python.
+
+This is vector bin packing, by a heuristic. The machines are filled first and then one block after
+another, each with the fullest of a limited number of patterns. If the result is above a simple
+lower bound, more patterns are compared, and a few pods are packed by backtracking. So a packing
+that is returned is valid, but a tighter one may exist.
+"""
 
 import math
 from collections import Counter
@@ -17,7 +23,7 @@ FIT = 1 + 5e-10
 PATTERNS = 1, 24, 100
 """How many ways to fill each machine or block are compared. More is not always better."""
 FEW_PODS, STEPS = 16, 2000
-"""So few are packed by trying everything, for at most so many steps."""
+"""Up to this many pods are packed by backtracking, for at most this many steps."""
 
 _Vector = tuple[float, ...]
 _Counts = tuple[int, ...]
@@ -30,12 +36,16 @@ def size_of(*parts: Amounts) -> PodSize:
 
 
 def room_in(machine: Amounts, resource: str) -> float:
-    """A machine lacks what it does not list, but for a limit on pods."""
+    """A machine's room for a resource.
+
+    If the machine does not list the resource, it has no limit on pods, one unit of an exclusive
+    resource, and none of any other.
+    """
     return machine.get(resource, math.inf if resource == PODS else resource.startswith(EXCLUSIVE))
 
 
 def room_in_block(block: Amounts, resource: str) -> float:
-    """A block limits only what it lists, and what is exclusive."""
+    """A block's room for a resource. An unlisted one is unlimited, or 1 if it is exclusive."""
     return block.get(resource, 1.0 if resource.startswith(EXCLUSIVE) else math.inf)
 
 
@@ -70,7 +80,7 @@ def holds(arrangement: Arrangement, machines: Sequence[Amounts], block: Amounts 
 def pack(
     pods: Mapping[PodSize, int], machines: Sequence[Amounts] = (), block: Amounts | None = None
 ) -> Arrangement | None:
-    """Into the machines, and then as few blocks as it can find. None if it finds no way."""
+    """Pack pods into the machines and then into few blocks. Return None if no way is found."""
     sizes = sorted(size for size, count in pods.items() if count)
     names = sorted({resource for size in sizes for resource, _ in size})
     rows = _pack(
@@ -103,7 +113,7 @@ def _pack(
 
 
 class _Packer:
-    """Sizes and rooms are by resource, and counts by size."""
+    """One packing problem. A size or room is a vector by resource, and counts are by size."""
 
     def __init__(
         self,

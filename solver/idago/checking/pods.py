@@ -1,4 +1,9 @@
-"""Where in its pool each pod of a plan goes."""
+"""Assign each pod of a plan to a machine or block of its pool.
+
+Pods that already run stay on their machines, and the others are packed into the room that is left.
+Packing is a heuristic, and an engine may have found a tighter one, so known arrangements are
+checked and compared with a fresh one.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,7 +13,7 @@ from idago.checking.packing import Arrangement, PodSize, holds, left_of, pack
 from idago.model.network import Amounts, Machine, PodId, PoolId
 
 Arrangements = Mapping[PoolId, Sequence[Arrangement]]
-"""Ways to pack each pool that someone has found, for the pods that do not stay on a machine."""
+"""By pool: packings found earlier, of the pods that do not stay on a machine."""
 
 
 class Pods(NamedTuple):
@@ -18,14 +23,14 @@ class Pods(NamedTuple):
 
 class Packing(NamedTuple):
     contents: Sequence[Mapping[PodId, int]]
-    """Of each machine or block."""
+    """The pods in each machine or block."""
     arrangement: Arrangement
     rooms: Sequence[Amounts]
-    """What it leaves of each machine."""
+    """The room that is left on each machine."""
 
 
 def staying(machines: Sequence[Machine], owner: PodId, count: int) -> Iterator[tuple[int, int]]:
-    """Of so many pods, how many stay on each machine, by its position."""
+    """Yield each machine's position, and how many of the owner's `count` pods stay on it."""
     for position, machine in enumerate(machines):
         if here := min(count, machine.running.get(owner, 0)):
             count -= here
@@ -38,7 +43,7 @@ def pack_pods(
     block: Amounts | None,
     known: Iterable[Arrangement],
 ) -> Packing | None:
-    """The best of the known arrangements and its own. Each is checked, so none need be true."""
+    """The tightest of a fresh packing and the `known` ones, which are checked and not trusted."""
     contents: list[Counter[PodId]] = [Counter() for _ in machines]
     loose: dict[PodSize, Counter[PodId]] = defaultdict(Counter)
     for owner, (size, count) in pods.items():
@@ -78,7 +83,7 @@ def _by_size(held: Mapping[PodId, int], pods: Mapping[PodId, Pods]) -> Counter[P
 def _cut(
     arrangement: Arrangement | None, counts: Counter[PodSize], machines: int
 ) -> Arrangement | None:
-    """The arrangement for these pods alone, if it has a place for each."""
+    """Trim an arrangement to these pods. Return None if it has no place for some of them."""
     if arrangement is None:
         return None
     rows, left = [], +counts

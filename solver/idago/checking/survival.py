@@ -1,4 +1,10 @@
-"""What becomes of a placed service when one site's pools are gone."""
+"""What becomes of a placed service when one site's pools are gone.
+
+The loss of a site takes its instances and relays, but not its links. Arrival times are computed
+once with nothing lost. For each site, only the instances downstream of the loss are computed again,
+in the DAG's order, with each input falling back on its standby. Protection fails where a
+destination is then cut off or late, unless it depends on a function pinned at that site.
+"""
 
 import heapq
 import math
@@ -14,15 +20,15 @@ from idago.model.service import Service, Stream
 
 
 class Effect(NamedTuple):
-    """Of a site's loss on one input of a destination."""
+    """The effect of a site's loss on one input of a destination."""
 
     service: str
     lost: str
     stream: Stream
     arrival: float
-    """Infinite if it is cut off."""
+    """Infinite if the input is cut off."""
     excused: bool
-    """It depends on a function that is pinned in the lost pools."""
+    """Whether the destination depends on a function that is pinned in the lost pools."""
 
     @property
     def fails(self) -> bool:
@@ -47,12 +53,12 @@ class Survival:
                     self._hit[way.path[relay.position]].append(position)
 
     def failures(self) -> Iterator[Effect]:
-        """Those that protection must rule out."""
+        """The effects that break protection: an input is cut off or late, and not excused."""
         for site in sorted(self._hit):
             yield from (effect for effect in self.without(site, excused=False) if effect.fails)
 
     def without(self, lost: str, *, excused: bool = True) -> Iterator[Effect]:
-        """For each input of a destination that is cut off or fails over, however far upstream."""
+        """The effect of a site's loss on each destination input that it reaches."""
         service, waiting, done = self._service, sorted(self._hit.get(lost, ())), set()
         changed: dict[InstanceId, float] = {}
         while waiting:
@@ -92,7 +98,7 @@ class Survival:
     def _arrival(
         self, instance: Instance, wire: Input, lost: str | None, changed: dict[InstanceId, float]
     ) -> float:
-        """By the first way that delivers, which need not be the fastest."""
+        """When an input arrives by the first way that delivers, which need not be the fastest."""
         stream = self._service.stream[wire.function, instance.function]
         for way in (way for way in wire.ways if not _passes(way, lost)):
             if (ready := changed.get(way.id, self._ready[way.id])) < math.inf:
@@ -105,7 +111,7 @@ def _passes(way: Input, site: str | None) -> bool:
 
 
 def transit_time(network: Network, stream: Stream, way: Input) -> float:
-    """On links and in relays, and for a call there and back."""
+    """A stream's time on links and in relays. For a call, that is the round trip."""
     time = stream.relay.latency * len(way.relays) if stream.relay else 0.0
     for hop in pairwise(way.path):
         time += stream_delay(stream, hop, network.link[hop].latency)

@@ -1,4 +1,4 @@
-"""What becomes of steered placements if nothing steers."""
+"""Evaluate steered placements as if packets took their shortest paths instead."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

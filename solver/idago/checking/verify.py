@@ -1,4 +1,9 @@
-"""Check that placements realise their services, and have them billed."""
+"""Check that placements realise their services, and have them billed.
+
+A placement must have every function, in a place where it may run, and a route for every input. A
+relay must have one input, across all services. A fault of that kind raises `InvalidPlacementError`.
+Capacities and latency limits are left to `Bill`, which reports them.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Hashable, Mapping, Sequence
@@ -22,8 +27,8 @@ def evaluate(
 ) -> Evaluation:
     """Price the services that have a placement. Exceeded limits are reported, not raised.
 
-    Pods are packed as tightly as it finds, or as in `arrangements`, such as an earlier
-    evaluation's, where those hold and are better.
+    Pods are packed afresh. `arrangements`, such as an earlier evaluation's, are used instead where
+    they are valid and tighter.
     """
     return Verifier(network).add(services, placements).evaluate(arrangements)
 
@@ -89,7 +94,7 @@ def _is_route(network: Network, stream: Stream, leg: Leg) -> bool:
 def _check_relays(
     network: Network, service: Service, placement: Placement, ways: dict[Hashable, Hashable]
 ) -> None:
-    """A relay has one input, so all who pass it must agree on the way there."""
+    """A relay has one input, so all streams that pass it must agree on the way there."""
     for instance in placement:
         for wire in (way for each in instance.inputs for way in each.ways if way.relays):
             stream = service.stream[wire.function, instance.function]

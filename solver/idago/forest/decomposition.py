@@ -1,4 +1,10 @@
-"""Step 3 of IDAGO: write each tree's fractional flows as a distribution over embeddings."""
+"""Step 3 of IDAGO: write each tree's fractional flows as a distribution over embeddings.
+
+The LP spreads each copy over slots and arcs in fractions. Tracing the largest fractions from the
+destination back to the sources gives one whole embedding. Its weight is the smallest fraction that
+it uses, which is then subtracted, until no flow is left. The weights are the probabilities with
+which rounding draws.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,10 @@
-"""What a function or a stream would take, in each slot and on each arc."""
+"""What a function or a stream would take, in each slot and on each arc.
+
+The model states demands by resource name. This module turns them into vectors over the network's
+numbered resources, with bursts, whole replicas and overrides applied. It also rules out the slots
+and arcs that could not meet a demand even when idle. Results are cached by value, since large
+problems repeat a few functions and streams many times.
+"""
 
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple, TypeVar
@@ -18,9 +24,9 @@ class Demand(NamedTuple):
     amounts: Floats
     """By resource."""
     hosts: Mask
-    """The slots that could meet it if they were idle."""
+    """The slots that could meet the demand if they were idle."""
     pods: tuple[PodSize, Ints] | None = None
-    """Their size, and their number by slot."""
+    """The size of the pods, and their number by slot."""
 
 
 class Demands:
@@ -48,14 +54,14 @@ class Demands:
         return self._once(key, make)
 
     def demand(self, function: Function) -> Demand:
-        """Of one instance."""
+        """The demand of one instance of the function."""
         pod = None if function.pod is None else tuple(function.pod.items())
         extras = tuple(function.node_needs.items()), function.least_replicas, function.crew
         key = "demand", tuple(function.demand.items()), pod, function.burstiness, extras
         return self._once(key, lambda: self._instance_demand(function))
 
     def relay(self, relay: Relay) -> tuple[Demand, Floats]:
-        """Its pod, and its latency by slot: infinite where it cannot run."""
+        """The demand of a relay's pod, and its latency by slot: infinite where it cannot run."""
 
         def make() -> tuple[Demand, Floats]:
             function = Function(
@@ -69,7 +75,7 @@ class Demands:
         return self._once(key, make)
 
     def holds_pod(self, pod: Amounts) -> Mask:
-        """The slots whose blocks and machines are large enough for one."""
+        """The slots whose blocks and machines are large enough for one such pod."""
         arrays = self._arrays
         holds = np.ones(len(arrays.slots), dtype=bool)
         for name, request in pod.items():
@@ -105,7 +111,8 @@ class Demands:
             for arc, link in enumerate(arrays.network.links):
                 amounts[arc], delay[arc] = _on_edge(stream, stream.rate, link, link.id)
             if stream.request is not None:
-                # The engines find a call's requests by its replies, so those must be there.
+                # The engines book a call's requests along with its replies, so keep replies above
+                # zero.
                 amounts[: len(delay)] = np.maximum(amounts[: len(delay)], 1e-12)
                 delay += delay[arrays.back]
                 room = arrays.capacity[arrays.back] * (1 + SLACK)
@@ -123,7 +130,7 @@ class Demands:
         return self._once(key, make)
 
     def requests(self, call: Stream) -> Floats:
-        """By each arc that the replies take: what the requests claim on the one back."""
+        """By each arc that a call's replies take: what its requests claim on the reverse arc."""
 
         def make() -> Floats:
             arrays, amounts = self._arrays, np.zeros(len(self._arrays.resources))
@@ -135,7 +142,7 @@ class Demands:
         return self._once(("requests", call.request, call.burstiness), make)
 
     def handling(self, stream: Stream, resource: str) -> tuple[Demand, Floats]:
-        """To produce (`COMPUTE`) or consume (`MEMORY`) a stream, and that latency by slot."""
+        """The demand and latency by slot to produce (`COMPUTE`) or consume (`MEMORY`) a stream."""
         rate = {COMPUTE: stream.production, MEMORY: stream.consumption}[resource]
 
         def make() -> tuple[Demand, Floats]:
@@ -205,7 +212,7 @@ def _permits(function: Function, site: str, pool: str | None) -> bool:
 
 
 def _could_pack(size: PodSize, count: int, packing: Packing, arrays: NetworkArrays) -> bool:
-    """If the pool held nothing else. Pods that run stay where they are, room or not."""
+    """Whether `count` such pods might fit the empty pool. Running pods stay, room or not."""
 
     def how_many(rooms: Iterable[float]) -> float:
         return float(

@@ -1,4 +1,9 @@
-"""Between embeddings, which place the copies of a forest, and placements, which list instances."""
+"""Convert between embeddings, which place a forest's copies, and placements, which list instances.
+
+Copies of a function that land in one slot merge into one instance. The instance keeps the earliest
+copy of each input, and instances that nothing reads any more are dropped. In the other direction, a
+placement is unfolded along its inputs, so that an engine can start from what runs.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -84,7 +89,7 @@ def _earliest_inputs(
 
 
 def _wire(arrays: NetworkArrays, producer: str, arrivals: _Arrivals) -> Input:
-    """A standby that is the same as the first choice stands for none."""
+    """Build an input. A standby that is the same as the first choice is left out."""
     first = arrivals[producer, False][1]
     second = arrivals.get((producer, True), (0.0, first))[1]
     wire = _input(arrays, producer, first)

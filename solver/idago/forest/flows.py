@@ -36,7 +36,10 @@ def subtract(fractions: dict[int, float], option: int, amount: float) -> None:
 
 
 def without_cycles(arrays: NetworkArrays, arcs: Mapping[int, float]) -> dict[int, float]:
-    """A copy rides free on another's flow, so an optimal solution may send it in circles."""
+    """Cancel the cycles in a copy's flow.
+
+    A copy pays nothing on arcs that its key already loads, so even an optimum may have cycles.
+    """
     left = dict(arcs)
     while cycle := _find_cycle(arrays, left):
         least = min(left[arc] for arc in cycle)

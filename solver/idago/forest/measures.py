@@ -1,8 +1,8 @@
-"""Ways to round pods' sizes that no packing beats.
+"""Round pods' sizes so that the bounds see the room that whole pods waste.
 
-Pods over half a block cannot share one, and pods over a third fit at most in pairs. So if a pod
-counts as the whole (k+1)ths of a block that it exceeds, in kths, no block holds more than 1. These
-are dual feasible functions. To the engines, each is one more resource of the block.
+Pods over half a block cannot share one, and pods over a third fit at most in pairs. In general, let
+a pod that exceeds j/(k+1) of a block count as j/k: no block then holds more than 1. These
+*measures* are dual feasible functions. To the engines, each is one more resource of the block.
 """
 
 import math
@@ -16,13 +16,13 @@ from idago.model.service import Service
 
 FINEST = 16
 MOST_MEASURES = 2
-"""For one block. Each makes every pool's loops longer."""
+"""The most measures for one block. Each adds a resource to every loop over the pool."""
 
 
 class Measure(NamedTuple):
     resource: str
     whole: float
-    """What a block has of it."""
+    """How much of the resource a block has."""
     parts: int
 
     def of(self, pod: Amounts) -> float:
@@ -31,7 +31,7 @@ class Measure(NamedTuple):
 
 
 class Measures:
-    """Chooses those that count the services' pods highest."""
+    """Chooses the measures that count the services' pods highest."""
 
     def __init__(self, services: Sequence[Service] = ()) -> None:
         self._pods: Counter[tuple[tuple[str, float], ...]] = Counter()
@@ -50,7 +50,7 @@ class Measures:
         block = dict(size)
         pods = [(dict(pod), count) for pod, count in self._pods.items()]
         pods = [(pod, n) for pod, n in pods if all(x <= block.get(r, 0) for r, x in pod.items())]
-        # What each pod counts at the most so far. A measure is worth what it adds to that.
+        # Each pod's plain share of a block. A measure is worth what it adds to those shares.
         counted = [max((x / block[r] for r, x in pod.items() if x), default=0) for pod, _ in pods]
         options = [Measure(r, x, k) for r, x in size if x for k in range(1, FINEST + 1)]
         sizes = {option: [option.of(pod) for pod, _ in pods] for option in options}
@@ -67,7 +67,7 @@ class Measures:
 
 
 def _pods(services: Sequence[Service]) -> Iterator[tuple[Amounts, int]]:
-    """With a rough count."""
+    """Each pod of the services, with a rough count of its replicas."""
     for service in services:
         for function in service.functions:
             if (pod := function.pod) is not None:

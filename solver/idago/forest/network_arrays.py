@@ -1,4 +1,4 @@
-"""The network as arrays."""
+"""The network as arrays, in the numbering that every engine shares."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -18,7 +18,7 @@ WHOLE_PODS = "room for whole pods"
 
 
 class Packing(NamedTuple):
-    """Pods go into blocks of this size, or with none, into the pool's machines."""
+    """A pool's bin packing: into blocks with the room `block`, or with None, into machines."""
 
     resource: int
     slot: int
@@ -45,7 +45,7 @@ class NetworkArrays:
         self.tail = ints([self.site[link.source] for link in network.links])
         self.head = ints([self.site[link.target] for link in network.links])
         self.back = ints([self.arc.get((link.target, link.source), -1) for link in network.links])
-        """By arc: the one in the other direction, or -1."""
+        """By arc: the arc in the other direction, or -1."""
         self.slots: list[tuple[str, str | None]] = [pool.id for pool in network.pools]
         self.slots += [(site, None) for site in network.sites]
         self.slot = {place: index for index, place in enumerate(self.slots)}
@@ -100,13 +100,13 @@ class NetworkArrays:
 
     @property
     def unit_price(self) -> Floats:
-        """By resource, as if blocks were divisible and bought for it alone."""
+        """By resource: the price of a unit, if blocks were divisible and bought for it alone."""
         prices: Floats = self.price + np.append(self.block_price, 0)[self.bill] / self.block_size
         return prices
 
     @cached_property
     def last_arc(self) -> Ints:
-        """By sender and site: the arc by which packets arrive by themselves, or -1."""
+        """By sender and site: the last arc of the shortest path, or -1."""
         sites, links = len(self.site), self.network.links
         weights = np.array([ticks(link.latency) * (sites + 1) + 1 for link in links], dtype=float)
         length = dijkstra(sparse.csr_array((weights, (self.tail, self.head)), shape=(sites, sites)))
@@ -116,7 +116,7 @@ class NetworkArrays:
             arcs[
                 self.tail[arc], weights[arc] + length[self.head[arc]] == length[self.tail[arc]]
             ] = arc
-        # Those are the first arcs. A path's last is that of the path from its second site on.
+        # `arcs` now has each path's first arc. Its last is that of the path from its second site.
         starts, ends = np.nonzero(arcs >= 0)
         while (onward := self.head[arcs[starts, ends]] != ends).any():
             starts, ends = starts[onward], ends[onward]
@@ -125,14 +125,14 @@ class NetworkArrays:
 
     @cached_property
     def dead_ends(self) -> Mask:
-        """By site: it has one neighbour and no pool, so streams only begin or end there."""
+        """By site: whether it has no pool and at most one neighbour, so that no route passes it."""
         pairs = np.unique(np.sort([self.tail, self.head], axis=0), axis=1)
         lonely: Mask = np.bincount(pairs.ravel(), minlength=len(self.site)) <= 1
         lonely[self.slot_site[: len(self.network.pools)]] = False
         return lonely
 
     def shortest_route(self, start: int, end: int) -> tuple[int, ...] | None:
-        """The arcs that packets take by themselves from one slot to another."""
+        """The arcs of the shortest path from one slot to another, or None if there is no path."""
         sender, site = self.slot_site[start], self.slot_site[end]
         route: list[int] = []
         while site != sender:

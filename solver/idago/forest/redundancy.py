@@ -1,4 +1,9 @@
-"""What rules out the protection of a service, whatever else runs."""
+"""Tests that prove that a service cannot be protected, even on an idle network.
+
+`can_double` runs before every solve, and only counts the sites in each window. `weak_spot` is
+slower and explains a rejection: it removes each site's pools in turn and recomputes the earliest
+arrivals. Passing both does not prove that a protected plan exists.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -19,6 +24,7 @@ class WeakSpot(NamedTuple):
 
 
 def is_too_large(copies: Sequence[Copy]) -> bool:
+    """Whether a function that needs two sites was tied to one slot, to cap the trees' size."""
     return any(copy.alias and copy.function.name in copy.service.doubled for copy in copies)
 
 
@@ -36,7 +42,7 @@ def can_double(
 
 
 def weak_spot(arrays: NetworkArrays, copies: Sequence[Copy]) -> WeakSpot | None:
-    """The thorough test, which takes each site away in turn."""
+    """Find a site whose loss leaves a destination cut off or late in every placement."""
     service, pools = copies[0].service, len(arrays.network.pools)
     windows = Reach(arrays).windows(copies)
     usable = np.any([window.slots[:pools] for window in windows.values()], axis=0)

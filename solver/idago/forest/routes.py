@@ -10,12 +10,12 @@ from idago.kernels.arrays import Floats, Ints
 
 
 def distances(arrays: NetworkArrays, delay: Floats, *, in_hops: bool = False) -> Floats:
-    """From each site to each, over the arcs whose delay is finite."""
+    """The matrix of least delays between sites, over the arcs whose delay is finite."""
     return dijkstra(_adjacency(arrays, delay), unweighted=in_hops)
 
 
 def distances_from(arrays: NetworkArrays, delay: Floats, sites: Ints) -> Floats:
-    """To each site, from the nearest of these."""
+    """The least delay to each site from the nearest of `sites`."""
     return dijkstra(_adjacency(arrays, delay), indices=np.unique(sites), min_only=True)
 
 
@@ -39,6 +39,6 @@ def fastest_route(
 
 def _adjacency(arrays: NetworkArrays, delay: Floats) -> sparse.csr_array:
     usable, sites = np.isfinite(delay), len(arrays.site)
-    # The trifle keeps a link with no latency from being read as no link.
+    # The tiny addition keeps a link with no latency from being read as no link.
     entries = delay[usable] + 1e-12, (arrays.tail[usable], arrays.head[usable])
     return sparse.csr_array(entries, shape=(sites, sites))

@@ -1,4 +1,10 @@
-"""Step 1 of IDAGO: unfold each service's DAG into one tree per destination."""
+"""Step 1 of IDAGO: unfold each service's DAG into one tree per destination.
+
+A function gets one *copy* for each path from it to a destination. Copies are placed on their own,
+which is how a function comes to be replicated, and they claim resources under a common key, so that
+copies in one place pay once. Unfolding can be exponential, so past a cap a repeated function
+becomes an *alias*: a leaf that is tied to the slot of an earlier copy and uses its inputs.
+"""
 
 from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,8 +23,9 @@ from idago.model.service import Function, Service, Stream, require_one_relay_eac
 TREE_CAP = 400
 """The most copies that a tree unfolds to: d stacked diamonds would give 2^d."""
 SERVICE_CAP, JUNCTION = 8, 40
-"""A service that would have more copies for each stream unfolds subtrees of this size only once.
-Else many members that feed one function, which feeds many, would give their product."""
+"""In a large service with over `SERVICE_CAP` copies a stream, subtrees of over `JUNCTION` copies
+are unfolded only once. Otherwise many members that feed one function, which feeds many, would give
+the product of the two counts."""
 LANES_CAP = 200_000
 """The most copies of a protected service. Beyond it, ties leave it no way to be protected."""
 
@@ -36,7 +43,7 @@ class Relaying(NamedTuple):
     """What a stream takes at each relay that it passes."""
 
     feed: Claim
-    """On the arcs that lead there, in place of its own."""
+    """The claim on the arcs that lead to the relay, in place of the copy's `transfer`."""
     pod: Claim
     latency: Floats
     """By slot, and infinite where no relay can run."""
@@ -52,39 +59,39 @@ class Copy:
     stream: Stream | None
     parent: "Copy | None"
     allowed: Mask
-    """By slot."""
+    """By slot: whether the function may run there, and would fit if the slot were idle."""
     claims: list[Claim]
-    """On the resources of its slot."""
+    """What the copy claims of its slot's resources."""
     work: Floats
-    """Its latency, by its slot."""
+    """The function's latency, by slot."""
     transfer: Claim
-    """On the arcs of its stream's route."""
+    """What the stream claims on each arc of its route."""
     delay: Floats
-    """Its stream's latency by arc."""
+    """The stream's latency by arc, and infinite where it may not go."""
     intake: Floats
-    """Its stream's latency, by the parent's slot."""
+    """The latency of consuming the stream, by the parent's slot."""
     direct: bool = False
-    """Each pull takes the path that packets take by themselves."""
+    """Whether the stream takes shortest paths, and is not steered."""
     relay: Relaying | None = None
     requests: Floats | None = None
-    """Of a call, by each arc of its route: the claim on the arc back, under `transfer`'s key."""
+    """For a call, by each arc of its route: the claim on the arc back, under `transfer`'s key."""
     children: list["Copy"] = field(default_factory=list)
     tie: "Copy | None" = None
-    """An earlier copy that it must share a slot with."""
+    """An earlier copy whose slot this copy must share."""
     alias: bool = False
-    """Its inputs are not unfolded again: it uses those of `tie`."""
+    """Whether the copy uses the inputs of `tie`, in place of unfolding its own."""
     standby: bool = False
-    """Its stream is its parent's second choice, whose last pull only holds room."""
+    """Whether the stream is the parent's second choice, whose last pull only holds room."""
     rival: "Copy | None" = None
     """The other choice for the same input. Each is the top of a *branch*."""
     branch: "Copy | None" = None
     """The top of its branch, which reaches up to pinned functions. Rival branches share no site."""
     spare: bool = False
-    """It is a standby, or feeds one."""
+    """Whether the copy is a standby, or feeds one."""
 
     @property
     def limit(self) -> float:
-        """When its stream must have arrived."""
+        """The time by which the stream must have arrived."""
         limit = self.stream.max_latency if self.stream else None
         return np.inf if limit is None else limit
 
@@ -99,12 +106,12 @@ class Copy:
 
     @property
     def is_private(self) -> bool:
-        """It shares links only with copies that go to the same reader."""
+        """Whether the stream shares links only with copies that go to the same reader."""
         return self.standby or (self.stream is not None and self.service.is_private(self.stream))
 
     @property
     def ends(self) -> tuple[str, str, bool]:
-        """What the copies of one way to an input have in common."""
+        """The producer, the consumer and `standby`, which name one way to an input."""
         return self.function.name, self.stream.target if self.stream else "", self.standby
 
     @property
@@ -112,7 +119,7 @@ class Copy:
         return self.tie.children if self.alias and self.tie else self.children
 
     def subtree(self) -> Iterator["Copy"]:
-        """Itself, then all that feeds it, in the order of their indices."""
+        """This copy and then all that feed it, in the order of their indices."""
         stack = [self]
         while stack:
             copy = stack.pop()
@@ -136,7 +143,10 @@ class Forest:
 
     @property
     def shuts_plans_out(self) -> bool:
-        """Its ties do, and so do its branches, since a valid plan could cross between them."""
+        """Whether some valid plan has no embedding, so that the forest's optimum is no bound.
+
+        The ties of a capped tree exclude plans. So do branches, which a valid plan may cross.
+        """
         return self.capped or any(copy.branch for copy in self.copies)
 
     @property
@@ -163,7 +173,7 @@ def to_forest(network: Network, services: Sequence[Service], *, replicate: bool 
 def to_packed_forest(
     network: Network, services: Sequence[Service], *, replicate: bool = True
 ) -> Forest:
-    """The same, with the resources that let the engines see whole pods."""
+    """Like `to_forest`, with the extra resources that let the engines see whole pods."""
     return _plant(NetworkArrays(network, Measures(services)), services, replicate)
 
 
@@ -184,8 +194,8 @@ def _plant(arrays: NetworkArrays, services: Sequence[Service], replicate: bool) 
 
 
 Moulds = Mapping[tuple[str, str | None], Sequence[Copy]]
-"""By producer and consumer, the first choice and any standby. A stream's copies differ from these
-only in their places in the trees."""
+"""Template copies by producer and consumer: the first choice and any standby. A stream's copies
+differ from these only in their places in the trees."""
 
 
 def _unfold_service(demands: Demands, service: Service, first: int, replicate: bool) -> list[Copy]:
@@ -221,8 +231,10 @@ def _check_sites(arrays: NetworkArrays, service: Service) -> None:
 
 
 def _unfolded_once(service: Service) -> set[str]:
+    """The functions whose inputs are unfolded only once in the whole service."""
     if service.protected:
-        # An alias hides the sites that feed it, which is sound only where its model has standbys.
+        # An alias hides the sites that feed it. That is safe for a pinned function, whose inputs
+        # have standbys of their own.
         pinned = {name for name, f in service.function.items() if f.site and service.inputs[name]}
         sizes = _tree_sizes(service)
         once = {name for name in pinned if sizes[name] > JUNCTION}
@@ -254,7 +266,11 @@ def _unfold(
     in_service: dict[str, Copy],
     in_tree: dict[str, Copy] | None,
 ) -> list[Copy]:
-    """Build one tree. A function that the service, or the tree, has already becomes an alias."""
+    """Build one tree.
+
+    A function in `once` becomes an alias if `in_service` has it already. So does any other function
+    that `in_tree` has, which is given only for a capped tree.
+    """
     tree: list[Copy] = []
     stack: list[tuple[Copy | None, Copy]] = [(None, moulds[root, None][0])]
     while stack:
@@ -289,7 +305,8 @@ def _choices(mould: Copy) -> list[Copy]:
     if not (mould.stream and service.has_standby(mould.stream)):
         return [mould]
     transfer = mould.transfer._replace(key=("standby", service.name, *mould.ends))
-    # Where links share streams, a relay's feed is not told from the pull, which must be here.
+    # Without unicast, a relay's feed and the last pull are one claim. A standby's pull needs a
+    # claim of its own, so it gets no relay.
     relay = mould.relay if service.unicast else None
     return [mould, replace(mould, standby=True, transfer=transfer, relay=relay)]
 

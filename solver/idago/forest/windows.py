@@ -1,4 +1,10 @@
-"""Where each copy can be and still meet its deadline."""
+"""Where each copy can be and still meet its deadline.
+
+Two passes of shortest paths give each copy a *window*. From the sources on, the first finds the
+earliest time at which the copy's stream can be at each site. From the destinations back, the second
+finds the latest. Slots and arcs where the earliest is after the latest are in no valid plan, so the
+engines can skip them, and a copy with no slot left proves its service impossible.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -30,7 +36,7 @@ class Window:
         return self.earliest <= self.latest + SLACK
 
     def arcs(self, arrays: NetworkArrays, copy: Copy) -> Mask:
-        """The arcs that its stream can take in time."""
+        """The arcs that the copy's stream can take in time."""
         in_time: Mask = self.earliest[arrays.tail] + copy.delay <= self.latest[arrays.head] + SLACK
         return in_time & (self.latest[arrays.tail] > -np.inf)
 
@@ -82,7 +88,7 @@ class Reach:
         return windows
 
     def earliest(self, copies: Sequence[Copy]) -> dict[int, tuple[Floats, Floats]]:
-        """For each copy, when its output can be ready by slot, and where it can be by site."""
+        """For each copy: when its output can be ready, by slot, and can arrive, by site."""
         starts: dict[str, Floats] = {}
         by_stream: dict[tuple[str, str], tuple[Floats, Floats]] = {}
         times: dict[int, tuple[Floats, Floats]] = {}
@@ -98,7 +104,7 @@ class Reach:
         return times
 
     def _start(self, copy: Copy, times: Mapping[int, tuple[Floats, Floats]]) -> Floats:
-        """By slot: when it can have all the inputs that it waits for, if the others can come."""
+        """By slot: when the copy can have all awaited inputs. Infinite if any input cannot come."""
         start = np.zeros(len(self._arrays.slots))
         for child in copy.inputs:
             arrival = times[child.index][1][self._arrays.slot_site] + child.intake

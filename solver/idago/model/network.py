@@ -35,7 +35,7 @@ class PoolId(NamedTuple):
 
 
 class PodId(NamedTuple):
-    """Whose pods they are: a service's name and a function, or for a relay, its information."""
+    """The owner of some pods: a service's name and a function, or for a relay, its information."""
 
     owner: Hashable
     function: str | None = None
@@ -47,9 +47,10 @@ class Machine:
 
     name: str
     room: Amounts
-    """What it has for the pods of this problem."""
+    """What the machine has free for the pods of this problem."""
     running: Mapping[PodId, int] = field(default_factory=dict)
-    """Those of them that are on it now. They stay, room or not, while they stay in the pool."""
+    """This problem's pods that are on the machine now. They stay on it, room or not, for as long as
+    they stay in the pool."""
 
     def __post_init__(self) -> None:
         require_amounts(f"machine {self.name}: room", self.room.values(), finite=False)

@@ -1,4 +1,9 @@
-"""The paths that packets take by themselves."""
+"""The shortest paths that packets take when nothing steers them.
+
+The verifier and the engines must agree on one path for each pair of sites, so latencies are rounded
+to whole ticks and ties are broken by a fixed rule. Each sender has one Dijkstra search, which is
+resumed when a farther site is asked for.
+"""
 
 import heapq
 import threading
@@ -15,7 +20,7 @@ def ticks(latency: float) -> int:
 
 
 class ShortestPaths:
-    """By least latency, then fewest hops, then the sites' names from the sender on."""
+    """Paths by least latency, then fewest hops, then the sites' names from the sender on."""
 
     def __init__(self, latencies: Mapping[tuple[str, str], float]) -> None:
         self._onward: dict[str, list[tuple[str, int]]] = defaultdict(list)
@@ -24,7 +29,7 @@ class ShortestPaths:
         self._searches: dict[str, tuple[dict[str, Path], list[tuple[int, int, Path]]]] = {}
 
     def between(self, start: str, end: str) -> Path | None:
-        """Its sites, both ends included. Each sender's search goes only as far as is asked."""
+        """The path's sites, both ends included, or None if there is no path."""
         with _SEARCHING:
             if start not in self._searches:
                 self._searches[start] = {}, [(0, 0, (start,))]

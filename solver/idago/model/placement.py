@@ -21,16 +21,16 @@ class Stopover(NamedTuple):
     """A relay on an input's path."""
 
     position: int
-    """Of its site in the path."""
+    """The position of the relay's site in the path."""
     pool: str
 
 
 class Leg(NamedTuple):
-    """One reader's pull."""
+    """The part of an input's path that one reader pulls: up to the next relay, or the consumer."""
 
     path: Path
     relay: PoolId | None
-    """The reader, unless that is the consumer."""
+    """The relay that reads this leg, or None if the consumer does."""
 
     @property
     def ends(self) -> tuple[str, str]:
@@ -46,9 +46,9 @@ class Input:
     pool: str | None
     path: Path
     relays: tuple[Stopover, ...] = ()
-    """From the producer on."""
+    """In order from the producer on."""
     standby: "Input | None" = None
-    """Where it comes from when this way no longer delivers."""
+    """Where the input comes from when this way no longer delivers."""
 
     @property
     def id(self) -> InstanceId:
@@ -56,19 +56,19 @@ class Input:
 
     @property
     def ways(self) -> tuple["Input", ...]:
-        """In the order of choice."""
+        """The first choice, and then the standby if there is one."""
         return (self, self.standby) if self.standby else (self,)
 
     @property
     def legs(self) -> list[Leg]:
-        """From the producer on."""
+        """The path cut at its relays, from the producer on."""
         cuts = [0, *(relay.position for relay in self.relays), len(self.path) - 1]
         paths = (self.path[start : end + 1] for start, end in pairwise(cuts))
         readers = [PoolId(self.path[at], pool) for at, pool in self.relays]
         return list(map(Leg, paths, [*readers, None]))
 
     def along(self, legs: Sequence[Leg]) -> "Input":
-        """From the same instance, by another way."""
+        """The input from the same instance, over these legs instead."""
         path: Path = (self.site,)
         relays = []
         for leg in legs:
@@ -105,6 +105,7 @@ class Previous:
     edited: Collection[str] = ()
     """Services that have changed since, and so may not push out others of their priority."""
     proof: tuple[float, str] | None = None
-    """From `proof_of`, for these placements' services. It counts only if nothing has changed."""
+    """The bound from `proof_of` for these placements' services. It counts only if those services
+    and the network are unchanged."""
     hurried: bool = False
     """A small change is to be answered at once, even if the bound then says little."""

@@ -23,7 +23,8 @@ class Crew(NamedTuple):
 class Function:
     name: str
     site: str | None = None
-    """Where it is pinned. Destinations need one, and so do sources with no pod or demand."""
+    """The site that the function is pinned to. A destination needs one, and so does a source with
+    no pod or demand."""
     demand: Amounts = field(default_factory=dict)
     """What one instance takes at the average rate, however many consumers it serves."""
     pod: Amounts | None = None
@@ -38,7 +39,7 @@ class Function:
     """What else each pod takes of its machine or block. Pools do not count or bill it."""
     least_replicas: int = 1
     crew: Crew | None = None
-    """With one, it has a pod like the others in the crew, and no demand."""
+    """The crew whose pods the function shares. It then needs the crew's pod, and no demand."""
 
     def __post_init__(self) -> None:
         amounts = [*self.demand.values(), *(self.pod or {}).values(), self.latency]
@@ -72,7 +73,7 @@ class Relay:
 
     def __post_init__(self) -> None:
         require_amounts("a relay's amount", [*self.pod.values(), self.latency])
-        object.__setattr__(self, "avoid", frozenset(self.avoid))  # So that equal ones are equal.
+        object.__setattr__(self, "avoid", frozenset(self.avoid))  # So that order does not matter.
 
 
 @dataclass(frozen=True)
@@ -96,11 +97,13 @@ class Stream:
     """The only links that it may take. It is steered over them, whatever the routing."""
     overrides: Mapping[Edge, Override] = field(default_factory=dict)
     relay: Relay | None = None
-    """It may pass any number of these. Streams of the same information share them."""
+    """The kind of relay that the stream may pass, any number of times. Streams of the same
+    information share their relays."""
     request: float | None = None
-    """Makes it a call, at this rate on the way back. Replies are never shared or relayed."""
+    """Makes the stream a call, whose requests flow back at this rate. Replies are never shared or
+    relayed."""
     background: bool = False
-    """Its consumer does not wait for it."""
+    """Whether the consumer starts without waiting for this stream."""
     max_transit: float | None = None
     """The limit on its own time on links and in relays, or on its round trip."""
 
@@ -208,17 +211,20 @@ class Service:
         return (self.name, stream.source) if stream.information is None else stream.information
 
     def origin(self, stream: Stream) -> Hashable:
-        """Where its information comes from. Sources at one site can stand in for each other."""
+        """Where a stream's information comes from. Sources at one site are interchangeable."""
         site = self.function[stream.source].site
         return site if site and not self.inputs[stream.source] else (self.name, stream.source)
 
     def is_private(self, stream: Stream) -> bool:
-        """Whether each of its readers pulls a copy of its own."""
+        """Whether each of the stream's readers pulls a copy of its own."""
         return self.unicast or stream.request is not None
 
     @cached_property
     def vital_sites(self) -> Mapping[str, frozenset[str]]:
-        """By function: where it, or what feeds it, is pinned in a pool. No standby helps there."""
+        """By function: the sites where it, or what feeds it, is pinned in a pool.
+
+        No standby can cover the loss of such a site.
+        """
         vital: dict[str, frozenset[str]] = {}
         for name in self.order:
             parts = {vital[stream.source] for stream in self.inputs[name]}
@@ -229,7 +235,7 @@ class Service:
 
     @cached_property
     def doubled(self) -> Mapping[str, frozenset[str]]:
-        """The functions that need instances at two sites, or else one at a site given here."""
+        """The functions that need instances at two sites, each with the sites where one will do."""
         if not self.protected:
             return {}
         excused: dict[str, frozenset[str]] = {}
@@ -239,13 +245,16 @@ class Service:
         return {name: sites for name, sites in excused.items() if not self.function[name].site}
 
     def has_standby(self, stream: Stream) -> bool:
-        """Two ways that share no site meet in each pinned function, which takes one of them."""
+        """Whether a stream gets a standby: it can fail, and feeds a protected pinned function."""
         can_fail = self.function[stream.source].site is None or stream.relay is not None
         return self.protected and can_fail and self.function[stream.target].site is not None
 
 
 def require_one_relay_each(services: Sequence[Service]) -> None:
-    """A relay is known by its information and its pool, so that must say all about it."""
+    """Require one kind of relay and one origin for all streams of the same information.
+
+    A relay is identified by its information and its pool alone.
+    """
     known: dict[Hashable, tuple[Relay, Hashable]] = {}
     for service in services:
         for stream in service.streams:

@@ -9,7 +9,7 @@ from idago.problem.progress import Progress, Stop
 
 
 def setup_seconds(copies: int, sites: int) -> float:
-    """What laying a problem out takes, on a slow day of the machine in docs/benchmarks.md."""
+    """The time to lay a problem out, on a slow day of the machine in docs/benchmarks.md."""
     return copies * (1e-4 + sites * 8e-7)
 
 
@@ -23,7 +23,7 @@ class Budget:
     interrupt: Event = field(default_factory=Event)
     started: float = field(default_factory=clock.now)
     is_spent: Callable[[], bool] = lambda: False
-    """Ends it before the time limit."""
+    """Ends the solve before its time limit, by returning true."""
 
     @property
     def elapsed(self) -> float:

@@ -1,4 +1,9 @@
-"""What an engine is given and what it hands back."""
+"""What an engine is given and what it hands back.
+
+`prepare` computes the windows, sets aside the services that cannot run even alone, and sorts the
+rest into tiers of admission. `Problem.rank` is the order in which plans are compared: by the
+services admitted, tier by tier, and only then by cost plus the fees for moving.
+"""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -20,7 +25,7 @@ from idago.problem.progress import Stop
 from idago.problem.running import Running, find_running
 
 CHOICES_A_SECOND = 30_000
-"""How fast program (1) is built."""
+"""How many yes-or-no variables of program (1) are built in a second."""
 
 
 @dataclass(frozen=True)
@@ -28,16 +33,16 @@ class Problem:
     forest: Forest
     windows: Mapping[int, Window]
     copies: Mapping[str, Sequence[Copy]]
-    """Of the services that have a chance, in their order of admission."""
+    """The copies of each service that is not ruled out, in order of admission."""
     infeasible: Mapping[str, Sequence[Copy]]
-    """Of those that could not run even alone."""
+    """The copies of each service that could not run even alone."""
     tiers: Sequence[Sequence[str]]
     """Admit as many of each tier as can be, before looking at the next."""
     running: Mapping[str, Running]
     incumbents: Collection[str]
-    """Those that run unchanged. No equal may push them out."""
+    """The services that run unchanged. No service of equal priority may displace them."""
     settled: bool
-    """No saving moves a service that can stay where it is."""
+    """Whether a service that can stay where it is must stay, whatever a move would save."""
     cost_scale: float
     """A scale for costs: the most that one claim or one block costs."""
     arrangements: dict[PoolId, list[Arrangement]] = field(default_factory=dict)
@@ -45,7 +50,10 @@ class Problem:
 
     @property
     def is_the_papers(self) -> bool:
-        """Whether program (1) says all: links share streams, routes are free, nothing is packed."""
+        """Whether program (1) states the whole problem.
+
+        That needs shared and steered streams, and no packing, crews or limits on transit.
+        """
         forest = self.forest
         special = (
             c.is_private or c.direct or c.function.crew or c.transit_limit < math.inf
@@ -54,7 +62,7 @@ class Problem:
         return not forest.arrays.packings and not any(special)
 
     def has_more_choices_than(self, limit: float) -> bool:
-        """Counts the yes-or-no variables of the exact program."""
+        """Whether the exact program would have more yes-or-no variables than `limit`."""
         choices, every = 0, [copy for copies in self.copies.values() for copy in copies]
         if not self.is_the_papers:
             every = list({(copy.service.name, copy.ends): copy for copy in every}.values())

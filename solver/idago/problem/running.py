@@ -1,4 +1,9 @@
-"""Where services run now, and what an engine is charged for moving them."""
+"""Where services run now, and what an engine is charged for moving them.
+
+Re-planning should not move a service for a small saving, so the saving threshold becomes a fee in
+the objective. A service whose placement is still valid pays nearly all of the fee for any change. A
+service that must change anyway pays for each copy that moves, so that the rest of it stays.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
@@ -19,7 +24,7 @@ from idago.model.service import Service
 class Running:
     embedding: Embedding
     intact: bool
-    """The embedding is whole, and meets its latency limits."""
+    """Whether the placement is still valid, if the service were alone, and keeps its ties."""
     any_change: float
     """Charged once if any copy changes its slot or route."""
     each_move: float
@@ -56,7 +61,10 @@ def find_running(
 def _without_idle_relays(
     network: Network, services: Sequence[Service], placements: Mapping[str, Placement]
 ) -> dict[str, Placement]:
-    """A relay whose other readers have gone ends with no fee, unless it makes a detour."""
+    """Remove relays that have one reader left, so that dropping them costs no fee.
+
+    A relay that leads its stream off the shortest path stays.
+    """
     readers: dict[Hashable, set[Hashable]] = defaultdict(set)
     inputs = ((s, i, wire) for s in services for i in placements[s.name] for wire in i.inputs)
     wires = [(s, i, way) for s, i, wire in inputs for way in wire.ways if way.relays]
