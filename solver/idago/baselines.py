@@ -1,4 +1,8 @@
-"""The methods that IDAGO is measured against."""
+"""The methods that IDAGO is measured against.
+
+`greedy` stands for a network-aware scheduler. The others are the exact program with or without
+sharing and replication, which shows what each saves. The verifier checks every baseline's plan.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -36,8 +40,8 @@ def solve_baseline(
 
     `greedy` places one function at a time, and may exceed a latency limit or a link's capacity.
     `unaware-dag` is the MILP with one instance of each function and no sharing between streams.
-    `aware-dag` lets streams share, and `aware-forest` also lets functions be replicated.
-    Only that one can protect a service.
+    `aware-dag` lets streams share, and `aware-forest` also lets functions be replicated. Only
+    `aware-forest` can protect a service.
     """
     if method not in BASELINES:
         raise ValueError(f"unknown baseline {method!r}")

@@ -40,7 +40,7 @@ class Factors(NamedTuple):
     """With at least this probability, one of the tries is within all three factors."""
 
     cost: float
-    """Of the LP's value, and so of the optimum."""
+    """A multiple of the LP's value, and so at most that multiple of the optimum."""
     capacity: float
     latency: float
     probability: float
@@ -59,7 +59,7 @@ class _Variable:
     mean: float
     largest: float
     spread: float
-    """The sum, over the trees, of the square of how much each can change it."""
+    """McDiarmid's sum: over the trees, the square of how far each can change the variable."""
 
     def tail(self, threshold: float) -> float:
         """A bound on the probability of reaching the threshold."""
@@ -105,7 +105,7 @@ class Guarantees:
 
     @property
     def expected_cost(self) -> float:
-        """With blocks, an upper bound on it: see `cost_tail`."""
+        """The expected cost of a draw, or with blocks an upper bound on that: see `cost_tail`."""
         return self._cost().mean
 
     @property

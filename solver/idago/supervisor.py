@@ -47,8 +47,8 @@ class Child:
     ) -> T:
         """Return `function(send, *arguments)`. Whatever it sends meanwhile goes to `on_news`.
 
-        `keep_waiting` is asked ten times a second, and its no raises TimeoutError. A crash raises
-        ChildProcessError. After either, the child is good only for closing.
+        `keep_waiting` is polled ten times a second, and TimeoutError is raised if it returns false.
+        A crash raises ChildProcessError. After either, the child is good only for closing.
         """
         inbox: SimpleQueue[tuple[int, Any]] = SimpleQueue()
         # A child that hangs blocks the writing as well as the reading, so a thread does both.

@@ -55,7 +55,7 @@ class Rows:
 
 
 class Builder:
-    """For a program whose variables are not known in advance. Each is a position in one vector."""
+    """Builds a program whose variables are not known in advance. A variable is an index."""
 
     def __init__(self) -> None:
         self._bounds: list[tuple[float, float]] = []
@@ -69,7 +69,7 @@ class Builder:
         return len(self._bounds) - 1
 
     def count(self, upper: float = 1) -> int:
-        """Add a whole number: by default, yes or no."""
+        """Add an integer variable, which by default is binary."""
         self._integers.append(self.amount(upper))
         return self._integers[-1]
 

@@ -23,9 +23,10 @@ def minimise(
     start: Mapping[int, float] | None = None,
     options: Mapping[str, object] | None = None,
 ) -> Answer:
-    """Return the values of `wanted`. `start` has some of them in a known solution, by position.
+    """Solve, and return the values of `wanted`.
 
-    The objective must have no constant term: HiGHS's bound would leave it out.
+    `start` has some of those values in a known solution, by position. The objective must have no
+    constant term: HiGHS's bound would leave it out.
     """
     if budget.cut_short:
         return Answer(None, 0.0, proven=False)

@@ -1,4 +1,10 @@
-"""The engine that solves an integer program, by branch and bound."""
+"""The engine that solves an integer program, by branch and bound.
+
+It first asks for the cheapest plan with every service. If it finds none, it admits the services
+tier by tier and minimises the cost of those. A last solve charges for moves and relays, so that
+neither comes without a saving. The program is the paper's where that states the whole problem, and
+otherwise the one over instances. The verifier checks every solution.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -15,7 +21,7 @@ from idago.program.relaxation import NoSolutionError
 from idago.program.rounding import round_once
 
 _BRIEF = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
-"""These solve programs of their own, for seconds in which HiGHS cannot be interrupted."""
+"""Turns off the sub-MIP heuristics, which run for seconds in which HiGHS cannot be interrupted."""
 
 
 class _Found(NamedTuple):
@@ -35,7 +41,7 @@ class _Admitted(NamedTuple):
 def solve_exactly(
     problem: Problem, budget: Budget, *, round_first: bool, node_limit: int | None
 ) -> Solution:
-    """With `round_first`, it starts from a rounded plan, if that gives a valid one."""
+    """With `round_first`, start from a plan by LP rounding, if that gives a valid one."""
     search = _Search(problem, budget, node_limit)
     if problem.too_large(budget):
         return Solution(search.unmoved(), 0.0, "time limit")
@@ -43,7 +49,7 @@ def solve_exactly(
     found = search.cheapest(list(problem.copies), first)
     admitted = _Admitted(found.embedding, set(), sure=True)
     if not found.embedding:
-        # They do not all fit, or no way was found.
+        # The services do not all fit, or no plan for all of them was found in time.
         admitted = search.admit_in_order()
         start = problem.better(admitted.embedding, search.unmoved())
         found = search.cheapest(problem.admitted(start), _Found(start))
@@ -69,11 +75,11 @@ class _Search:
     def __init__(self, problem: Problem, budget: Budget, node_limit: int | None) -> None:
         self._problem, self._budget, self._node_limit = problem, budget, node_limit
         self._options = {} if node_limit is None else {"mip_max_nodes": node_limit, **_BRIEF}
-        # One step often takes up the services that the step before it had.
+        # Consecutive steps often solve for the same services, so keep the last program.
         self._program = lru_cache(1)(lambda *names: _new_program(problem, names))
 
     def unmoved(self) -> Embedding:
-        """As much of the previous plan as is whole, if that still fits."""
+        """The previous plan's intact services, or nothing if they no longer fit together."""
         running = [now for now in self._problem.running.values() if now.intact]
         return self._if_valid(
             {index: assignment for now in running for index, assignment in now.embedding.items()}
@@ -93,7 +99,7 @@ class _Search:
         return _Found(draw.embedding, drawn_from.lower_bound)
 
     def cheapest(self, names: Sequence[str], start: _Found) -> _Found:
-        """For all of these services, whatever it moves."""
+        """The cheapest plan that admits all of these services, with no fees for moving."""
         problem, budget = self._problem, self._budget
         if not names or (start.embedding and self._meets_bound(start, 1e-9)):
             return start._replace(proven=True)
@@ -114,7 +120,7 @@ class _Search:
         return _Found(best, max(start.bound, bound), answer.proven)
 
     def with_fewest_moves(self, found: _Found) -> _Found:
-        """The cheapest when moves and relays are charged for. That proves no bound on the cost."""
+        """Solve again with fees for moves and relays. The bound stays that of `found`."""
         problem, budget = self._problem, self._budget.silent()
         start = problem.better(found.embedding, self.unmoved())
         program = self._program(*problem.admitted(start))
@@ -122,7 +128,7 @@ class _Search:
         staying = self._read(program, answer)
         best = problem.better(start, staying)
         if staying and problem.rank(staying)[1] <= problem.rank(best)[1] * (1 + 1e-9):
-            best = staying  # It costs the same with fewer relays.
+            best = staying  # On a tie, prefer the plan with fewer relays.
         return _Found(best, found.bound, found.proven and answer.proven)
 
     def admit_in_order(self) -> _Admitted:

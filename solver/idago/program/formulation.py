@@ -1,4 +1,10 @@
-"""Program (1) of the paper, in CVXPY, with blocks and burstiness."""
+"""Program (1) of the paper, in CVXPY, with blocks and burstiness.
+
+This is a multi-commodity flow over the forest. Each copy picks a slot, and its stream flows from
+there to its parent's slot. A key's load on a resource is a variable that is at least each of the
+key's claims, which is how copies share. Variables exist only within the copies' windows. With
+integers the program is exact, and without them it is the LP that rounding draws from.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -226,7 +232,7 @@ class Program:
         return keys, claimed, columns, sizes
 
     def _moves(self) -> tuple[cp.Expression, cp.Constraint]:
-        """What a move is charged, and the constraint that detects it."""
+        """The fees for moving running services, and the constraint that detects a change."""
         changed = cp.Variable(len(self._names), bounds=[0, 1])
         fees = np.zeros(len(self._names))
         tolls = np.zeros(self._size)
@@ -267,7 +273,7 @@ class Program:
         return {index: Flows(fractions(slots), arcs(index)) for index, slots in self._slots.items()}
 
     def read(self, choice: Floats) -> Embedding:
-        """Whole flows decompose into one embedding a tree."""
+        """The embedding of an integer solution, whose flows decompose into one for each tree."""
         trees = decompose(Relaxation(self._problem.forest, self.flows(choice), 0.0)).trees
         return {index: each for tree in trees for index, each in tree.embeddings[0].items()}
 

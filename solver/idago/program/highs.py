@@ -21,7 +21,7 @@ from idago.problem.progress import Progress
 from idago.supervisor import Child, Send
 
 LARGE = 200_000
-"""Coefficients."""
+"""A program with this many coefficients or more runs in a child process."""
 GRACE = 1.0
 """Seconds past the budget in which the child may still end by itself."""
 
@@ -29,12 +29,12 @@ GRACE = 1.0
 @dataclass(frozen=True)
 class Answer:
     value: Floats | None
-    """Of the variables, if a solution was found."""
+    """The variables' values, if a solution was found."""
     lower_bound: float
     proven: bool
     """The solution is optimal, or there is none."""
     seconds: float = 0.0
-    """In HiGHS alone."""
+    """The time spent in HiGHS alone."""
 
 
 class Matrices(NamedTuple):
@@ -101,7 +101,7 @@ def _run_here(
 ) -> Answer:
     if budget.cut_short:
         return Answer(None, 0.0, proven=False)
-    # Its tolerances are absolute, so they would swallow prices in a large unit.
+    # HiGHS's tolerances are absolute and would swallow tiny prices, so scale costs to near 1.
     sizes = np.abs(matrices.cost[matrices.cost != 0])
     unit = 2.0 ** np.floor(np.log2(np.median(sizes))) if len(sizes) else 1.0
     solver = _new_solver(budget, options or {})
@@ -118,7 +118,8 @@ def _run_here(
             )
         )
     if solver.run() == highspy.HighsStatus.kError:
-        # Each thread keeps one pool of workers, and something else has given it another size.
+        # HiGHS keeps one pool of workers for each thread, and fails if another caller gave it a
+        # different size. Accept that size.
         solver.setOptionValue("threads", 0)
         solver.run()
     return _answer(solver, matrices.integers, unit)
@@ -127,7 +128,7 @@ def _run_here(
 def _new_solver(budget: Budget, options: Mapping[str, object]) -> highspy.Highs:
     settings = {
         "output_flag": False,
-        "threads": 1,  # Its default is half the host's cores, whatever the container's quota.
+        "threads": 1,  # HiGHS would take half the host's cores, whatever the container's quota.
         "random_seed": budget.seed % 2**31,
         "time_limit": budget.remaining,
         "mip_rel_gap": 1e-8,

@@ -1,4 +1,9 @@
-"""Step 2 of IDAGO: the LP relaxation."""
+"""Step 2 of IDAGO: the LP relaxation.
+
+Program (1) without integers gives a lower bound, and the fractional flows that rounding draws from.
+The ties of a capped forest exclude valid plans, so its bound comes from a second LP without those
+ties.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal

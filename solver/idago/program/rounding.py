@@ -1,4 +1,9 @@
-"""Steps 4 to 6 of IDAGO: draw an embedding for each tree, price the whole, and try again."""
+"""Steps 4 to 6 of IDAGO: draw an embedding for each tree, price the whole, and try again.
+
+Each tree draws from its decomposition independently of the others, so a draw may exceed a capacity
+or a latency limit. Tied copies are then moved together, direct streams are put on their shortest
+paths, and the verifier prices the result. A return condition chooses among the draws.
+"""
 
 import itertools
 import math
@@ -67,7 +72,7 @@ ReturnCondition = Literal["cheapest", "least-violation"] | Within
 
 
 def draws(decomposition: Decomposition, *, tries: int, seed: int = 0) -> Iterator[Draw]:
-    """Independent tries. One is skipped if no route can bring a singleton's copies together."""
+    """Make independent draws. A draw is skipped if a tied copy or direct stream has no route."""
     chance = random.Random(seed)
     seen: dict[tuple[int, ...], Draw | None] = {}
     for _ in range(tries):
@@ -146,7 +151,7 @@ def round_once(
 
 
 def _compose(decomposition: Decomposition, choices: Sequence[int]) -> Draw | None:
-    """Step 5."""
+    """Step 5: join the chosen embeddings and price the plan. None if a stream has no route."""
     forest = decomposition.forest
     embedding: dict[int, Assignment] = {}
     probability = 1.0
@@ -162,7 +167,10 @@ def _compose(decomposition: Decomposition, choices: Sequence[int]) -> Draw | Non
 
 
 def _join_ties(forest: Forest, embedding: dict[int, Assignment]) -> bool:
-    """The LP ties copies on average only. Move each to its tie, if there are routes for that."""
+    """Move each tied copy to its tie's slot, since the LP ties copies only on average.
+
+    Return whether routes were found for all.
+    """
     for copy in forest.copies:
         if not copy.tie or copy.index not in embedding:
             continue

@@ -1,4 +1,9 @@
-"""From an engine's solution to a verified result."""
+"""From an engine's solution to a verified result.
+
+The engine's embedding is merged into placements and priced by the verifier, and its bound is
+checked against that price. Each service that was left out gets a reason. Where that is cheap
+enough, the reason considers only the services admitted in its own tier or ahead of it.
+"""
 
 from collections.abc import Container, Mapping
 from functools import cache
@@ -16,7 +21,8 @@ from idago.solving.diagnosis import Diagnosis, Vocabulary
 from idago.solving.result import Rejection, Result
 
 MOST_BILLED = 10_000
-"""Copies, in search of reasons. Beyond it, each reason is about the whole plan's load."""
+"""The most copies to bill again in search of reasons. Beyond it, each reason is about the whole
+plan's load."""
 
 
 def conclude(
@@ -61,7 +67,10 @@ def _rejections(
 
 
 def _admitted_ahead(problem: Problem, admitted: Container[str]) -> dict[str, int]:
-    """For each that is left out, how many are in its tier or before. No later one is to blame."""
+    """For each service left out, how many are admitted in its tier or before.
+
+    Later services are not to blame. The result is empty if billing each count would take too long.
+    """
     counts = accumulate(sum(name in admitted for name in tier) for tier in problem.tiers)
     tiers = zip(problem.tiers, counts, strict=True)
     ahead = {name: count for tier, count in tiers for name in tier if name not in admitted}

@@ -1,4 +1,10 @@
-"""Say why a service was left out, in the user's terms."""
+"""Say why a service was left out, in the user's terms.
+
+The engines say only that a service has no place. This module recomputes its windows under tighter
+and tighter limits, and names the first that leaves a function with no slot: the idle network, then
+the room left in pools, then the room left on links. If no single cause stands out, it names the
+fullest resource within the service's reach.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +22,7 @@ from idago.kernels.arrays import SLACK, Floats, Mask
 from idago.solving.thin_links import ThinLinks
 
 MOST_TRIED = 200
-"""Places for a singleton, in search of its best latency."""
+"""The most slots to try for a singleton, in search of its best latency."""
 NEARLY_FULL = 0.85
 """Some link is nearly always full, so pools that are this full are named first."""
 _TOO_LARGE = (
@@ -61,7 +67,7 @@ class Diagnosis:
         return fault + self._at_best(copies, lambda copy: copy.allowed)
 
     def ruled_out(self, copies: Sequence[Copy]) -> str | None:
-        """A loss that it could not survive, or a link too thin for it, even on an idle network."""
+        """Name a site whose loss the service cannot survive, or a link too thin even when idle."""
         if copies[0].service.protected and (spot := weak_spot(self._arrays, copies)):
             fault = f"nothing can serve {spot.destination} within its limits"
             return f"without the pools of {spot.site}, {fault}"
@@ -70,7 +76,10 @@ class Diagnosis:
         return self._links.in_the_way(copies, self._reach.windows(copies))
 
     def _at_best(self, copies: Sequence[Copy], slots: Callable[[Copy], Mask]) -> str:
-        """The worst lateness in these slots, with each singleton in turn where that is least."""
+        """A clause with the best latency of the latest stream in these slots, if that is late.
+
+        Each singleton in turn is pinned where the worst lateness is least.
+        """
         pins: dict[str, Mask] = {}
 
         def worst() -> tuple[float, int]:
@@ -100,7 +109,7 @@ class Diagnosis:
         return f"; the best latency to {copy.stream.target} is {best}, the limit is {limit}"
 
     def _out_of_reach(self, copy: Copy, ready: Floats, earliest: Floats) -> str | None:
-        """Why its stream cannot arrive, or not in time."""
+        """Why the copy's stream cannot arrive, or cannot arrive in time."""
         if not (copy.stream and copy.parent):
             return None
         best = (earliest[self._arrays.slot_site] + copy.intake)[copy.parent.allowed].min()
@@ -145,7 +154,7 @@ class Diagnosis:
         return f"no pool that it may use has enough {short}"
 
     def crowded(self, copies: Sequence[Copy]) -> str | None:
-        """What the admitted services leave too little of, if one thing stands out."""
+        """Name what the admitted services leave too little of, if one resource stands out."""
         windows = self._reach.windows(copies)
         for copy in copies:
             if not (windows[copy.index].slots & self._room(copy)).any():
@@ -160,7 +169,7 @@ class Diagnosis:
         return None
 
     def fullest(self, copies: Sequence[Copy]) -> str | None:
-        """Of all that a service could use, what the admitted ones leave the least of."""
+        """Name the fullest resource within a service's reach, if it is at least half full."""
         arrays, windows = self._arrays, self._reach.windows(copies)
         usable = np.zeros(len(arrays.resources), dtype=bool)
         for copy in copies:

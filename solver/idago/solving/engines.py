@@ -1,4 +1,9 @@
-"""Which engine takes a problem. Each is imported when first needed, since that takes a second."""
+"""Which engine takes a problem, and how `auto` combines the two.
+
+A large problem goes to `fast`. A small one goes to `exact`, and if that does not settle it soon,
+`fast` runs beside it or after it, and the better plan wins. A service that `fast` leaves out gets a
+brief exact try in the room that is left. Engines are imported on first use, which takes a second.
+"""
 
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -18,9 +23,9 @@ from idago.solving.diagnosis import Diagnosis, Vocabulary
 SMALL = 2500
 """The most yes-or-no choices for which `auto` tries to prove the optimum."""
 PATIENCE = 20_000
-"""The nodes of branch and bound after which it gives that up..."""
+"""The nodes of branch and bound after which `auto` gives up the proof."""
 PROVING = 3.0, 0.1
-"""...or the seconds, or the share of the time limit, whichever is more."""
+"""The proof also ends after these seconds or this share of the time limit, whichever is more."""
 HEAD_START = 0.8
 """Seconds within which most small problems are proven, with no need to load the kernels."""
 
@@ -46,7 +51,7 @@ def auto(problem: Problem, budget: Budget) -> Solution:
 
 
 def _for_the_proof(budget: Budget, most: float) -> Budget:
-    """Its seconds are those that its thread gets, so that a busy machine proves the same."""
+    """The proof's budget, in its thread's processor time, so that a busy machine proves as much."""
     seconds = max(PROVING[0], PROVING[1] * budget.time_limit)
     return replace(
         budget.part(min(most, 4 * seconds)),
@@ -59,7 +64,11 @@ def _settles(solution: Solution) -> bool:
 
 
 def _best_of(problem: Problem, proven: Solution, found: Solution) -> Solution:
-    """A tie goes to a proof that has ended, however late. One that has not depends on the clock."""
+    """The better plan, with the best bound that holds for the services that it admits.
+
+    The exact engine wins a tie only if it ran to its end, since otherwise its plan depends on the
+    clock.
+    """
     (missing, cost), (fewer, less) = problem.rank(found.embedding), problem.rank(proven.embedding)
     margin = 1e-9 if _settles(proven) else -1e-9
     best = proven if (fewer, less) < (missing, cost * (1 + margin) + margin) else found

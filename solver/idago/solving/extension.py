@@ -1,7 +1,8 @@
-"""Adding or editing a few services of a large plan that is to stay, without going over all of it.
+"""Add or edit a few services of a large plan that is to stay, without planning all of it again.
 
-More services never cost less, so the earlier plan's bound still holds. Where everything is paid by
-use, the newcomers' own bound adds to it. Both need them to share no information with the others.
+The changed services are planned alone, in the room that the others leave. More services never cost
+less, so the earlier plan's bound still holds. Where everything is paid by use, the newcomers' own
+bound adds to it. Both steps need the newcomers to share no information with the others.
 """
 
 import hashlib
@@ -17,7 +18,7 @@ from idago.model.service import Service
 from idago.solving.result import Result
 
 FEW = 0.05
-"""Of the services."""
+"""The largest share of the services that may be new or edited."""
 
 
 def proof_of(network: Network, services: Sequence[Service], bound: float) -> tuple[float, str]:
@@ -27,7 +28,7 @@ def proof_of(network: Network, services: Sequence[Service], bound: float) -> tup
 
 
 def kept_bound(network: Network, services: Sequence[Service], previous: Previous | None) -> float:
-    """For any plan that admits all of the previous services, or 0."""
+    """The previous bound, for any plan that admits all previous services, or 0 if it is void."""
     if not (previous and previous.proof):
         return 0.0
     old, new = _old_and_new(services, previous)
@@ -42,7 +43,7 @@ def extended(
     bound: float,
     solve: Callable[[Network, Sequence[Service], Previous | None], Result],
 ) -> Result | None:
-    """None if the changed services find no place in the room that is left."""
+    """Plan only the changed services. Return None if the whole problem must be solved instead."""
     old, new = _old_and_new(services, previous)
     if not math.isinf(previous.threshold) or len(new) > FEW * len(services):
         return None
@@ -73,7 +74,10 @@ def extended(
 
 
 def _has_blocks(network: Network) -> bool:
-    """The room that is left would hide what the blocks in use have spare."""
+    """Whether anything is paid by the block.
+
+    `room_left` would hide the spare room in paid blocks.
+    """
     supplies = [each for pool in network.pools for each in pool.supplies]
     return any(isinstance(each, Blocks) for each in supplies + [x.supply for x in network.links])
 

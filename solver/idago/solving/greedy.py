@@ -107,7 +107,7 @@ class _Scheduler:
         return ~self._arrays.slots_of(self._over(claims))
 
     def _prices(self, claims: Sequence[Claim]) -> Floats:
-        """By slot."""
+        """By slot: what the claims would add to the cost, with blocks taken as divisible."""
         arrays, costs = self._arrays, self._added_load(claims) * self._unit_price
         # An arc's slot is -1, so the first total is the arcs'.
         totals = np.bincount(arrays.resource_slot + 1, costs, len(arrays.slots) + 1)
@@ -128,7 +128,7 @@ class _Scheduler:
         return embedding
 
     def _route(self, copy: Copy) -> tuple[int, ...] | None:
-        """The fastest that has room, or with none, the fastest."""
+        """The fastest route that has room, or failing that, the fastest route."""
         if copy.parent is None:
             return ()
         ends = self._slots[copy.function.name], self._slots[copy.parent.function.name]

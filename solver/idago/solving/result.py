@@ -15,7 +15,7 @@ class Rejection:
 
     reason: str
     proven: bool
-    """True if it cannot run beside those admitted before it; false if no way was found."""
+    """True if the service cannot run beside those admitted before it; false if no way was found."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,9 @@
-"""One entry point for every algorithm. Nothing leaves it unverified."""
+"""One entry point for every algorithm. Nothing leaves it unverified.
+
+`solve` unfolds the services into a forest, sets aside those that cannot run, and hands the rest to
+an engine. The verifier then prices the plan, and each service left out gets a reason. A small
+change to a plan that is to stay is first tried alone, in the room that is left.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -44,7 +49,7 @@ def solve(
     """Place, replicate and route the services at the least cost.
 
     Args:
-        algorithm: `exact` is program (1) with integers, `fast` is a Lagrangian bound beside an
+        algorithm: `exact` solves an integer program, `fast` is a Lagrangian bound beside an
             annealing search, and `auto` picks by size. None of them exceeds a limit.
             `rounding` is the paper's IDAGO, which may, and which plans no standbys.
         seed: The same input and seed give the same result, unless the clock cut it short.

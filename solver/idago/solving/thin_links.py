@@ -1,4 +1,9 @@
-"""The link that keeps a service from running even on an idle network."""
+"""Name the link that keeps a service from running even on an idle network.
+
+A stream may have no route with enough capacity at all. Or it may have one that it cannot use: every
+shortest path between its possible ends is too thin, or the only link into its consumer's site
+cannot also hold the standby.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +19,7 @@ from idago.forest.windows import Window
 from idago.kernels.arrays import SLACK, Floats, Mask
 
 MOST_PAIRS = 200
-"""Of places for a stream's two ends, whose paths are each looked at."""
+"""The most pairs of slots for a stream's two ends whose shortest paths are all checked."""
 
 
 class ThinLinks:
@@ -22,7 +27,7 @@ class ThinLinks:
         self._arrays, self._demands, self._unit = arrays, demands, unit
 
     def cut_off(self, copy: Copy, senders: Mask) -> str | None:
-        """Why no route from these slots can carry its stream, if none can."""
+        """Why no route from these slots can carry the copy's stream, or None if one can."""
         assert copy.stream and copy.parent
         arrays, readers = self._arrays, copy.parent.allowed
         ways = distances_from(arrays, self._delay(copy), arrays.slot_site[senders])
@@ -35,7 +40,7 @@ class ThinLinks:
         return "; ".join(filter(None, [fault, self._first_lack(copy, route or ())]))
 
     def in_the_way(self, copies: Sequence[Copy], windows: Mapping[int, Window]) -> str | None:
-        """What the windows overlook: that routes are given, and that a standby needs room too."""
+        """Name a thin link that the windows miss, as they ignore fixed routes and standbys."""
         for copy in {each.ends: each for each in copies if each.parent}.values():
             assert copy.parent
             senders, readers = windows[copy.index].slots, windows[copy.parent.index].slots
@@ -86,6 +91,6 @@ class ThinLinks:
         return f"link {link.source} -> {link.target}"
 
     def _delay(self, copy: Copy) -> Floats:
-        """Infinite only where a link cannot carry it, however slow."""
+        """The stream's delay by arc with no transit limit, so that slow is not taken for thin."""
         assert copy.stream
         return self._demands.transfer(replace(copy.stream, max_transit=None))[1]

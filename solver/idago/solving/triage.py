@@ -1,4 +1,9 @@
-"""Which services are tried at all, when laying all of them out would outlast the time limit."""
+"""Which services are tried at all, when laying all of them out would outlast the time limit.
+
+The set-up cannot be interrupted, so its time is estimated from the numbers of streams and sites.
+Running services are always kept, and the others are taken by priority while the estimate fits. The
+rest are rejected with the time limit that all would need.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,13 +15,13 @@ from idago.problem.budget import Budget, setup_seconds
 from idago.solving.result import Rejection
 
 SHARE, LEAST_SECONDS = 0.7, 3.0
-"""Of the time limit, which the set-up may take."""
+"""The set-up may take this share of the time limit, or these seconds if that is more."""
 
 
 def triage(
     network: Network, services: Sequence[Service], previous: Previous | None, budget: Budget
 ) -> tuple[Sequence[Service], dict[str, Rejection]]:
-    """Those that run, and the others in order of admission as far as the time goes."""
+    """Return the services to try, and a rejection for each of the others."""
     seconds = {
         s.name: setup_seconds(len(s.streams) + len(s.destinations), len(network.sites))
         for s in services

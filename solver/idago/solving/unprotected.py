@@ -1,4 +1,4 @@
-"""For the methods that know no standbys: they plan without, and the verifier counts the lack."""
+"""For methods that plan no standbys: drop protection, and have the verifier count the lack."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,6 +14,7 @@ def without_standbys(services: Sequence[Service]) -> list[Service]:
 
 
 def held_to(network: Network, services: Sequence[Service], result: Result) -> Result:
+    """Evaluate a result again, against the services with their protection."""
     if not any(service.protected for service in services):
         return result
     known = result.evaluation.arrangements

@@ -1,4 +1,10 @@
-"""What the program's choices load and cost, and how their pods are packed."""
+"""What the program's choices load and cost, and how their pods are packed.
+
+Claims are collected by resource and key. A key with several claims gets a variable for the largest,
+and the sum over keys is held to the capacity and to the blocks that are bought. Pods are packed
+explicitly, with an integer for each size of pod in each machine or block, unless the pool has too
+many of those.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -19,7 +25,7 @@ MOST_BINS = 40
 and the verifier packs them."""
 
 _Pods = Mapping[PodId, tuple[PodSize, int, int]]
-"""Their size and number, and the variable that says whether they run."""
+"""By owner: the pods' size and number, and the variable that says whether they run."""
 
 
 class Loads:
@@ -40,7 +46,7 @@ class Loads:
             self._claims[resource, key].append(times(when, share))
 
     def claim_slot(self, claim: Claim, slot: int, when: int, most: int = 1) -> None:
-        """It is made as often as `when` says, which is at `most` so often."""
+        """Make a claim in a slot as often as the variable `when` says, which is up to `most`."""
         self._most[when] = most
         for resource in np.flatnonzero(self._arrays.resource_slot == slot).tolist():
             self.claim(claim.key, resource, claim.amounts[resource], [(when, 1)])

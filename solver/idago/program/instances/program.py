@@ -1,4 +1,9 @@
-"""A yes or no for each function in each slot, and for each sender that each reader may pick."""
+"""The integer program with a binary for each function in each slot, and for each reader's sender.
+
+Program (1) places copies, and cannot state unicast pulls, relays, fixed routes or packing. This
+program places instances, and has every reader pick a sender for each input. It has the same methods
+as `Program`, so the exact engine can use either.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -14,11 +19,11 @@ from idago.program.instances.relays import Relays
 from idago.program.instances.wiring import Common, Wiring
 
 IDLE = 1e-5
-"""What a relay must save, as a share of the cost scale. Else it might run because it is free."""
+"""What a relay must save, as a share of the cost scale, so that a free one does not run idly."""
 
 
 class InstanceProgram:
-    """For some of a problem's services. Without `tied`, it has no ties or branches."""
+    """The program for some of a problem's services. Without `tied`, it has no ties or branches."""
 
     def __init__(self, problem: Problem, names: Sequence[str], *, tied: bool = True) -> None:
         self._problem, self._builder, arrays = problem, Builder(), problem.forest.arrays
@@ -77,7 +82,7 @@ class InstanceProgram:
         return fees
 
     def _instances_of(self, embedding: Embedding) -> dict[int, float]:
-        """HiGHS finds the rest of a start by itself."""
+        """The instance variables' values in an embedding. HiGHS completes such a start itself."""
         known: dict[int, float] = {}
         for name, wiring in self._wirings.items():
             copies = [copy for copy in self._problem.copies[name] if copy.index in embedding]

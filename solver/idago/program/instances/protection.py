@@ -1,4 +1,10 @@
-"""The rows that make a service survive the loss of a site."""
+"""The rows that make a service survive the loss of a site.
+
+`require_second_sites` holds for every protected plan, so it may count towards the bound.
+`keep_branches_apart` gives each reader a variable for each site that it may depend on, and passes
+that dependence from sender to reader. An input's first choice and its standby may then not depend
+on the same site.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
@@ -16,7 +22,10 @@ def require_second_sites(
     runs: Mapping[str, Mapping[int, int]],
     admitted: int,
 ) -> None:
-    """True of every protected plan, however it is wired, so these count for the bound."""
+    """Give each function that needs two sites an instance outside any one site.
+
+    Sites whose loss is excused are exempt, and one instance there is enough.
+    """
     for name, excused in service.doubled.items():
         sites = {slot: arrays.slots[slot][0] for slot in runs[name]}
         weighed = [(here, 1.0 + (sites[slot] in excused)) for slot, here in runs[name].items()]

@@ -1,4 +1,9 @@
-"""One reader's choice of a sender and of a route."""
+"""One reader's choice of a sender and of a route.
+
+A reader picks exactly one sender, an instance or a relay, among those that could be in time. On
+shortest paths the pick fixes the route. A steered route is a unit flow with a binary for each arc.
+Big-M rows make the arrival follow the start of the sender that is picked.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
@@ -27,15 +32,15 @@ class Offer(NamedTuple):
 
     sends: int
     start: int
-    """The variable for when it has its last input."""
+    """The variable for when the sender has its last input."""
     work: float
     earliest: float
-    """When it can be ready."""
+    """The earliest time at which the sender can be ready."""
 
 
 @dataclass
 class Pull:
-    """Its variables. `arcs` are 1 on the route."""
+    """The variables of the pull into `slot`. An arc's terms sum to 1 if the route takes it."""
 
     slot: int
     picks: dict[Sender, int] = field(default_factory=dict)
@@ -104,7 +109,10 @@ class Puller:
     def time(
         self, pull: Pull, offers: Mapping[Sender, Offer], arrival: Terms, horizon: float
     ) -> None:
-        """`horizon` is no less than any time."""
+        """Hold `arrival` to at least the picked sender's ready time plus the route's delay.
+
+        `horizon` is the big M, so no time may exceed it.
+        """
         builder, departure = self._builder, [(self._builder.amount(), 1.0)]
         builder.at_most([(pick, offers[s].earliest) for s, pick in pull.picks.items()], departure)
         for sender, pick in pull.picks.items():
@@ -114,7 +122,7 @@ class Puller:
         builder.at_most(departure + delays, arrival)
 
     def limit_transit(self, pulls: Mapping[Sender, Pull], offers: Mapping[Sender, Offer]) -> None:
-        """The same timing of each reader's pull, on a clock that starts at the producer."""
+        """Limit the stream's transit, by timing its pulls from when it leaves the producer."""
         limit, none = self._copy.transit_limit, self._builder.amount(0)
         passed = {reader: self._builder.amount(limit) for reader in pulls}
         clocks = {

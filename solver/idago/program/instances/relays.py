@@ -1,4 +1,9 @@
-"""Where relays run. All streams that pass one must come to it the same way."""
+"""Where relays run. All streams that pass one must come to it the same way.
+
+A relay has one binary for each piece of information and slot, which all services share. Each stream
+has its own pull into the relay, and rows make those pulls agree on the sender and the route. A
+depth for each relay, as in Miller-Tucker-Zemlin, rules out cycles of relays.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
@@ -14,7 +19,7 @@ class Relays:
     def __init__(self, builder: Builder, arrays: NetworkArrays, loads: Loads) -> None:
         self._builder, self._arrays, self._loads = builder, arrays, loads
         self.running: dict[tuple[Hashable, int], int] = {}
-        """By information and slot."""
+        """By information and slot: the variable that says whether the relay runs."""
         self._feeds: dict[tuple[Hashable, int], list[tuple[Copy, Pull]]] = defaultdict(list)
 
     def add(self, copy: Copy, pod: Claim, passes: int, feed: Pull) -> None:
@@ -33,12 +38,12 @@ class Relays:
             senders = self._agree(self.running[relay], feeds)
             for sender, picked in senders.items():
                 if sender.is_relay:
-                    # It lies deeper than the relay that it reads from, so none feeds itself.
+                    # A relay lies deeper than the relay that it reads from, so none feeds itself.
                     above = [(depth[relay[0], sender.slot], 1), *total([picked], count)]
                     builder.at_most(above, [(depth[relay], 1)], count - 1)
 
     def _agree(self, runs: int, feeds: list[tuple[Copy, Pull]]) -> Mapping[Sender, int]:
-        """One sender, and one arc into each site."""
+        """Hold all feeds of one relay to one sender, and to one arc into each site."""
         builder, arrays = self._builder, self._arrays
         senders: dict[Sender, int] = defaultdict(lambda: builder.amount(1))
         arcs: dict[int, int] = defaultdict(lambda: builder.amount(1))

@@ -1,4 +1,10 @@
-"""One service's instances, and where each takes its inputs from."""
+"""One service's instances, and where each takes its inputs from.
+
+Each function gets a binary for each slot in its copies' windows. For each stream, every possible
+instance of the consumer and every possible relay gets a pull, which picks a sender if that reader
+runs. Start times carry the latency limits along the DAG. `read` follows the picks back from the
+destinations, to give the forest's embedding.
+"""
 
 import math
 from collections import defaultdict
@@ -32,7 +38,8 @@ class Common(NamedTuple):
     lone: Collection[Hashable]
     """The information that only one reader can want."""
     tied: bool
-    """As in the forest, a function with aliases has one instance, and standbys keep to branches."""
+    """Whether a function with aliases has one instance and standbys keep to their branches, as in
+    the forest. Without that, the program is a relaxation."""
 
 
 class Wiring:
@@ -45,7 +52,7 @@ class Wiring:
         self._horizon = self._latest_time()
         self.admitted = self._builder.count()
         self.runs: dict[str, dict[int, int]] = {}
-        """By function and slot."""
+        """By function and slot: the variable that says whether an instance runs there."""
         self._starts: dict[tuple[str, int], int] = {}
         self._pulls: dict[tuple[Ends, Sender], Pull] = {}
         """By stream and reader."""
@@ -71,7 +78,7 @@ class Wiring:
         )
 
     def _latest_time(self) -> float:
-        """No instance need be ready after this. It is 0 if time does not matter."""
+        """A time by which every instance is ready, as the big M. It is 0 if nothing has a limit."""
         # Every path ends at a destination, or at a stream that nobody waits for.
         limits = [
             c.limit for c in self._copies if c.parent and not (c.parent.parent and c.is_awaited)
@@ -127,7 +134,7 @@ class Wiring:
             self._common.loads.claim_slot(whole, slot, count, most)
 
     def _connect(self, twins: Sequence[Copy]) -> None:
-        """Add one stream, from its copies."""
+        """Add the pulls of one stream, given all its copies."""
         copy, windows = twins[0], [self._windows[twin.index] for twin in twins]
         assert copy.parent
         arcs = np.any([window.arcs(self._arrays, copy) for window in windows], axis=0)
@@ -181,7 +188,8 @@ class Wiring:
         sites = self._arrays.slot_site
         relays = {relay: offer for relay, offer in offers.items() if relay.is_relay}
         for relay, offer in relays.items():
-            # Inside a site, its readers could as well read from its sender.
+            # A relay gains nothing from a sender at its own site, which its readers could use
+            # instead.
             others = {s: o for s, o in offers.items() if sites[s.slot] != sites[relay.slot]}
             feed = self._pulls[copy.ends, relay] = puller.pull(relay.slot, offer.sends, others)
             key = copy.relay.feed.key
@@ -192,7 +200,8 @@ class Wiring:
         pulls = [pull for (ends, _), pull in self._pulls.items() if ends == copy.ends]
         for relay, offer in relays.items():
             readers = total(pull.picks[relay] for pull in pulls if relay in pull.picks)
-            # A stream with one reader is a path, which tells the relaxation far more.
+            # A stream to a destination has one reader, so equality holds and tightens the
+            # relaxation.
             tie = self._builder.equal if copy.parent.parent is None else self._builder.at_most
             tie([(offer.sends, 1)], readers)
 
@@ -219,7 +228,7 @@ class Wiring:
         return embedding
 
     def departures(self, embedding: Embedding) -> tuple[list[int], list[int]]:
-        """The variables that take an instance from an embedding, and those that change a route."""
+        """The variables that depart from an embedding: by a new instance, and by a new route."""
         slots: dict[str, set[int]] = defaultdict(set)
         known: dict[Ends, set[tuple[Sender, Sender | int]]] = defaultdict(set)
         for copy in (copy for copy in self._copies if copy.index in embedding):
@@ -248,5 +257,5 @@ class Wiring:
 
 
 def _is_production(key: Hashable) -> bool:
-    """The one claim that depends on which streams an instance sends."""
+    """Whether a claim is for producing a stream, and so is made only if the instance sends it."""
     return type(key) is tuple and key[0] == COMPUTE
