@@ -40,8 +40,9 @@ test: $(VENV)/.dev ## Run the tests that need only Python and make.
 test-all: test ## Run those and all others. Needs root, Go, and the packages in .ci/run.
 	$(BIN)/python -m hack.programs kubernetes addons
 	$(PYTEST) -m needs --ignore tests/nodes
-	IDAGO_KUBERNETES=oldest $(PYTEST) -m every_release
-	IDAGO_KUBERNETES=newest $(PYTEST) -m every_release
+	IDAGO_WORLD=cluster $(PYTEST) tests/operator/scenarios -m "not (control_plane or every_release)" -k cluster
+	IDAGO_WORLD=cluster IDAGO_KUBERNETES=oldest $(PYTEST) -m every_release
+	IDAGO_WORLD=cluster IDAGO_KUBERNETES=newest $(PYTEST) -m every_release
 	@# One at a time, since video that is starved of the processor is not worth counting.
 	$(BIN)/pytest tests/nodes
 

@@ -26,7 +26,7 @@ from tests.support.builders import (
 )
 from tests.support.command import plan
 from tests.support.keda import BY_CPU, keda
-from tests.support.world import World
+from tests.support.world import ClusterWorld
 
 LEGACY = workload("legacy", template(port=80))
 COASTS = ["east", "west"]
@@ -108,7 +108,7 @@ def record(world, folder):
 if __name__ == "__main__":
     (release := FOLDER / sys.argv[1]).mkdir()
     with tempfile.TemporaryDirectory() as scratch, ControlPlane(Path(scratch)) as plane:
-        world = World(plane, NAMESPACE, {})
+        world = ClusterWorld(plane, NAMESPACE, {})
         (home := Path(scratch, "keda")).mkdir()
         with world.operator, keda(world, home):
             record(world, release)

@@ -19,7 +19,7 @@ from hack.operator import Operator
 from hack.paths import EXAMPLES, ROOT
 from hack.processes import in_background, until
 from tests.support.builders import QUICK, resource
-from tests.support.world import World
+from tests.support.world import ClusterWorld
 
 FLAGS = "--resync=2", "--lease-duration=6"
 _SERVICE = "kubernetes.io/service-name"
@@ -70,7 +70,7 @@ def _ready_addresses(slices):
     return {end["addresses"][0] for end in ends if end["conditions"]["ready"]}
 
 
-class Clusters(World):
+class Clusters(ClusterWorld):
     """What a World does and looks at is on the hub."""
 
     def __init__(self, hub, members, namespace, usual):

@@ -1,6 +1,7 @@
-"""One test's namespace on the real control plane, with words for what a user would look at."""
+"""A cluster with the operator in it, in the words of its user."""
 
 import signal
+import time
 from collections import Counter
 from contextlib import suppress
 
@@ -20,42 +21,7 @@ def label(body, name):
 
 
 class World:
-    def __init__(self, plane, namespace, usual):
-        self.plane, self.client, self.kubelet = plane, plane.client, plane.kubelet
-        self._usual, self._own, self._namespaces = usual, [], []
-        self.namespace = self.add_namespace(namespace)
-        if "operator" not in usual or not usual["operator"].running:
-            usual["operator"] = Operator(plane, *FLAGS)
-        self.operator = usual["operator"].wait()
-        self.log_start, self.expects_errors = len(self.operator.output()), False
-
-    def add_namespace(self, name, **labels):
-        self.client.apply(builders.resource("v1", "Namespace", name, labels=labels))
-        until(lambda: self.client.get("serviceaccounts", name, "default"))
-        self._namespaces.append(name)
-        return name
-
-    def start_operator(self, *flags, **options):
-        """In place of the usual one. Those of the test's own run on."""
-        self._usual["operator"].stop(signal.SIGTERM)
-        self.operator, self.log_start = Operator(self.plane, *flags, **options), 0
-        self._own.append(self.operator)
-        return self.operator.wait()
-
-    def clean_up(self):
-        for operator in self._own:
-            operator.stop()
-        self.kubelet.observers.clear()
-        self.kubelet.hold()
-        self.client.delete("mutatingwebhookconfigurations")
-        for namespace in self._namespaces:
-            for resource in "servicedags", "deployments", "statefulsets", "daemonsets", "pods":
-                self.client.delete(resource, namespace)
-        for resource in builders.UNSCOPED.values():
-            # Older releases of Kubernetes lack the kinds for devices.
-            if self.client.serves(resource):
-                self.client.delete(resource)
-        self.client.delete("nodes")
+    """What a user does and looks at. A subclass says where the cluster is, and how to wait."""
 
     # Doing.
 
@@ -93,27 +59,18 @@ class World:
     def set_pods_ready(self, site, ready):
         """As the node lifecycle controller does to the pods of a Node that has gone silent."""
         self.kubelet.hold(starting=lambda pod: not ready and label(pod, "site") == site)
-        condition = {"type": "Ready", "status": str(ready), "lastTransitionTime": now()}
+        condition = {"type": "Ready", "status": str(ready), "lastTransitionTime": self.now()}
         for pod in (pod for pod in self.pods() if label(pod, "site") == site):
             others = [each for each in pod["status"]["conditions"] if each["type"] != "Ready"]
             change = {"status": {"conditions": [*others, condition]}}
             self.client.patch("pods", self.namespace, f"{pod['metadata']['name']}/status", change)
 
-    def evict(self, pod):
-        """Return whether its disruption budget allowed it."""
-        name = pod["metadata"]["name"]
-        body = builders.resource("policy/v1", "Eviction", name)
-        try:
-            self.client.call("POST", path("pods", self.namespace, f"{name}/eviction"), body)
-        except RefusedError as error:
-            assert "disruption budget" in str(error)
-            return False
-        return True
-
     def quota(self, cpu):
         hard = {"requests.cpu": str(cpu)}
         self.apply(builders.resource("v1", "ResourceQuota", "quota", {"hard": hard}))
-        until(lambda: self.get("resourcequotas", "quota").get("status", {}).get("hard") == hard)
+        self.until(
+            lambda: self.get("resourcequotas", "quota").get("status", {}).get("hard") == hard
+        )
 
     # Looking.
 
@@ -192,7 +149,7 @@ class World:
             matches = [c for each in wanted for c in current if each.items() <= c.items()]
             return len(matches) == len(wanted) and matches
 
-        return until(
+        return self.until(
             found, lambda: f"{wanted} in {self.get(resource, name, namespace).get('status')}"
         )
 
@@ -202,16 +159,83 @@ class World:
             of_pods = {label(pod, "site") for pod in self.pods(service, function)}
             return self.sites(service, function) == [site] and of_pods <= {site}
 
-        until(is_only_there, lambda: f"{service} at {site}: {self.status(service)}")
+        self.until(is_only_there, lambda: f"{service} at {site}: {self.status(service)}")
         self.condition(service, "Ready")
 
     def at_rest(self):
-        """Wait until two whole passes have written nothing, and return the writes up to then."""
+        """Wait until the operator has nothing more to write, and return its writes to workloads."""
+        self._wait_for_rest()
+        return self.writes(*WORKLOADS)
 
-        def quiet():
-            before = len(self.plane.writes())
+
+class ClusterWorld(World):
+    """One test's namespace on the real control plane."""
+
+    until, sleep, now = staticmethod(until), staticmethod(time.sleep), staticmethod(now)
+
+    def __init__(self, plane, namespace, usual):
+        self.plane, self.client, self.kubelet = plane, plane.client, plane.kubelet
+        self._usual, self._own, self._namespaces = usual, [], []
+        self.namespace = self.add_namespace(namespace)
+        if "operator" not in usual or not usual["operator"].running:
+            usual["operator"] = Operator(plane, *FLAGS)
+        self.operator = usual["operator"].wait()
+        self.log_start, self.expects_errors = len(self.operator.output()), False
+
+    def add_namespace(self, name, **labels):
+        self.client.apply(builders.resource("v1", "Namespace", name, labels=labels))
+        until(lambda: self.client.get("serviceaccounts", name, "default"))
+        self._namespaces.append(name)
+        return name
+
+    def start_operator(self, *flags, **options):
+        """In place of the usual one. Those of the test's own run on."""
+        self._usual["operator"].stop(signal.SIGTERM)
+        self.operator, self.log_start = Operator(self.plane, *flags, **options), 0
+        self._own.append(self.operator)
+        return self.operator.wait()
+
+    def clean_up(self):
+        for operator in self._own:
+            operator.stop()
+        self.kubelet.observers.clear()
+        self.kubelet.hold()
+        self.client.delete("mutatingwebhookconfigurations")
+        for namespace in self._namespaces:
+            for resource in "servicedags", "deployments", "statefulsets", "daemonsets", "pods":
+                self.client.delete(resource, namespace)
+        for resource in builders.UNSCOPED.values():
+            # Older releases of Kubernetes lack the kinds for devices.
+            if self.client.serves(resource):
+                self.client.delete(resource)
+        self.client.delete("nodes")
+
+    def evict(self, pod):
+        """Return whether its disruption budget allowed it."""
+        name = pod["metadata"]["name"]
+        body = builders.resource("policy/v1", "Eviction", name)
+        try:
+            self.client.call("POST", path("pods", self.namespace, f"{name}/eviction"), body)
+        except RefusedError as error:
+            assert "disruption budget" in str(error)
+            return False
+        return True
+
+    def restart_operator(self):
+        self.operator.stop()
+        self.operator.start()
+        self.operator.wait()
+
+    def writes(self, *resources):
+        return self.plane.writes(*resources)
+
+    def solves(self):
+        return self.operator.metric("idago_solve_duration_seconds_count")
+
+    def _wait_for_rest(self):
+        def two_passes_write_nothing():
+            before = len(self.writes())
             self.operator.passes()
-            return len(self.plane.writes()) == before
+            return len(self.writes()) == before
 
-        until(quiet, lambda: f"rest: {self.plane.writes()[-6:]}")
-        return self.plane.writes(*WORKLOADS)
+        until(two_passes_write_nothing, lambda: f"rest: {self.writes()[-6:]}")

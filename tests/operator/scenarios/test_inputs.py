@@ -1,6 +1,5 @@
 import pytest
 
-from hack.processes import until
 from idago_operator.render.manifests import slice_names
 from tests.support.builders import RELAY, broadcast, chain, dag, fan_out, template
 from tests.support.world import label
@@ -23,7 +22,7 @@ def behind(world, address):
 
 
 def leads(world, address, function, site):
-    until(
+    world.until(
         lambda: behind(world, address) == [(function, site)],
         lambda: f"{function}, not {behind(world, address)}",
     )
@@ -53,7 +52,7 @@ def test_an_input_is_repointed_once_its_new_upstream_is_ready_and_nothing_restar
 
     world.kubelet.hold(starting=lambda pod: True)
     world.reprice(2, 1)
-    until(lambda: world.sites() == ["a", "b"])
+    world.until(lambda: world.sites() == ["a", "b"])
     world.at_rest()
     assert behind(world, address) == [("work", "a")]
     world.kubelet.hold()
@@ -107,7 +106,7 @@ def test_relays_come_and_go_and_the_figures_are_honest(world):
     assert world.running(function="relay") == {"hub-general-1": 1}
 
     world.apply(fan_out(source=source))
-    until(lambda: not world.list("pods", function="relay"))
+    world.until(lambda: not world.list("pods", function="relay"))
     assert world.get("services", address.split(".")[0])["spec"]["externalName"] == "cam.example"
     assert world.list("pods") == screens
 
@@ -130,7 +129,7 @@ def test_a_shared_feed_keeps_flowing_when_one_service_is_deleted(world):
     upstream = relays["hub"]["spec"]["containers"][0]["env"][2]["value"]
 
     world.client.delete("servicedags", world.namespace, "first")
-    until(
+    world.until(
         lambda: not world.list("pods", "first") and len(world.list("pods", function="relay")) == 1
     )
     world.ready("second")
@@ -160,6 +159,42 @@ def test_a_feeds_relay_passes_from_one_service_to_another(world):
     world.apply(fan_out("first", ["north"], source, priority=1))
     world.ready("first")
     world.apply(fan_out("second", source=source, relay=RELAY, mode="Recommend"))
-    until(lambda: world.status("second").get("frozen"))
+    world.until(lambda: world.status("second").get("frozen"))
     world.at_rest()
     assert len(world.list("deployments", "second")) == 2
+
+
+def endpoints(world, function):
+    """Every ready one that the cluster lists for a function's input."""
+    (service,) = (
+        s for s in world.list("services", function=function) if "-from-" in s["metadata"]["name"]
+    )
+    selector = f"kubernetes.io/service-name={service['metadata']['name']}"
+    slices = world.client.list("endpointslices", world.namespace, labelSelector=selector)
+    return sorted(
+        (each["addresses"][0], part["ports"][0]["protocol"])
+        for part in slices
+        for each in part.get("endpoints") or []
+        if each.get("conditions", {}).get("ready", True)
+    )
+
+
+def test_an_input_leads_only_where_the_plan_says(world):
+    world.set_up(broadcast())
+    for address, relay, found in [
+        ("198.51.100.7:554", RELAY, None),
+        ("198.51.100.7:554", None, [("198.51.100.7", "TCP")]),
+        ("udp://[2001:db8::7]:554", None, [("2001:db8::7", "UDP")]),
+        ("cam.example:554", RELAY, None),
+        ("cam.example:554", None, []),
+    ]:
+        source = {"name": "camera", "site": "studio", "feed": "match", "address": address}
+        world.apply(fan_out(source=source, **({"relay": relay} if relay else {})))
+        world.ready("cast")
+        if relay:
+            (pod,) = world.pods(function="relay")
+        wanted = [(pod["status"]["podIP"], "TCP")] if relay else found
+        world.until(
+            lambda wanted=wanted: endpoints(world, "screen-0") == wanted,
+            lambda: endpoints(world, "screen-0"),
+        )

@@ -5,13 +5,13 @@ import json
 import pytest
 
 from hack.kubelet import set_ready
-from hack.processes import until
 from tests.support.builders import QUICK, chain, fleet, pool, shops, template
 from tests.support.examples import example
 from tests.support.world import label
 
 
 @pytest.mark.every_release
+@pytest.mark.control_plane
 def test_a_shop_that_gains_the_label_is_picked_up_with_no_restart(world):
     network, service = example("shops")
     world.set_up(network)
@@ -25,7 +25,7 @@ def test_a_shop_that_gains_the_label_is_picked_up_with_no_restart(world):
     assert (files_naming("harbour"), files_naming("riverside")) == (2, 0)
     network["spec"]["sites"][-1]["labels"] = {"role": "shop"}
     world.apply(network)
-    until(lambda: files_naming("riverside") == 2)
+    world.until(lambda: files_naming("riverside") == 2)
     world.at_rest()
     assert world.pod_uids() == before
     assert "7/7" in world.plane.kubectl("get", "servicedags", "-n", world.namespace)
@@ -40,7 +40,7 @@ def test_the_web_shop_runs_and_each_caller_is_told_its_addresses(world):
     told = {each["name"]: each["value"] for each in orders["spec"]["containers"][0]["env"]}
     host = told["DATABASE_URL"].removeprefix("postgres://").partition(".")[0]
     assert world.get("services", host)["spec"]["ports"][0]["port"] == 5432
-    until(lambda: world.served_from("orders") == [{"inland"}] * 3)
+    world.until(lambda: world.served_from("orders") == [{"inland"}] * 3)
 
 
 def test_a_member_whose_site_is_down_is_named_and_the_rest_still_moves(world):
@@ -61,12 +61,13 @@ def test_a_member_whose_site_is_down_is_named_and_the_rest_still_moves(world):
     assert "shop-2" in world.condition("app", "MembersServed", "False", "Unserved")
     assert world.status()["members"] == "2/3"
     world.apply(network(9))
-    until(lambda: "hub" not in world.sites(function="detect"), world.status)
+    world.until(lambda: "hub" not in world.sites(function="detect"), world.status)
     assert world.sites(function="camera") == ["shop-0", "shop-1", "shop-2"]
     set_ready(world.client, "shop-2-general-1", True)
     world.condition("app", "MembersServed")
 
 
+@pytest.mark.control_plane
 def test_5000_members_are_applied_planned_and_stored(world, tmp_path):
     members = [
         {"name": f"c{n}", "site": f"shop-{n % 3}", "address": f"c{n}.example:554"}
@@ -100,7 +101,7 @@ def test_a_fleet_goes_on_when_a_members_site_leaves_the_topology(world):
     service["spec"]["functions"][1]["template"] = template(port=7000, image="example.com/work:2")
     world.apply(service)
     world.ready()
-    until(lambda: world.images() == ["example.com/work:2"])
+    world.until(lambda: world.images() == ["example.com/work:2"])
     world.apply(fleet(listed(4), per_pod=4))
     assert "unknown site" in world.condition("app", "Planned", "False", "InvalidSpec")
     assert not world.status().get("frozen")
@@ -126,16 +127,14 @@ def test_a_pod_ends_only_when_the_one_that_takes_its_members_has_seen_its_file(w
     world.ready()
     world.at_rest()
     world.apply(fleet([members[0], members[2]]))
-    until(lambda: "have seen their files" in world.condition("app", "Ready", "False"))
+    world.until(lambda: "have seen their files" in world.condition("app", "Ready", "False"))
     world.at_rest()
     assert len(world.pods()) == 2
     (file,) = (each for each in world.list("configmaps", "app") if label(each, "shared-pod") == "0")
     assert json.loads(file["data"]["inputs.json"])["members"] == ["c0", "c2"]
-    # The API server takes a new time only together with some other change.
-    values = {"managedFields/0/time": "2020-01-01T00:00:00Z", "annotations/aged": "yes"}
-    aging = [{"op": "add", "path": f"/metadata/{at}", "value": x} for at, x in values.items()]
-    world.client.patch("configmaps", world.namespace, file["metadata"]["name"], aging)
-    until(lambda: len(world.pods()) == 1, timeout=45)
+    world.sleep(80)
+    assert len(world.pods()) == 2
+    world.until(lambda: len(world.pods()) == 1)
 
 
 def test_an_edit_of_a_fleet_that_does_not_fit_stops_no_other_saving(world):

@@ -10,8 +10,18 @@ import yaml
 from hack.kubelet import add_nodes_for
 from hack.paths import EXAMPLES
 from hack.processes import until
-from tests.support.builders import ZONE, chain, pool, template, topology
-from tests.support.world import label
+from tests.support.builders import (
+    RELAY,
+    ZONE,
+    broadcast,
+    chain,
+    fan_out,
+    pool,
+    resource,
+    template,
+    topology,
+)
+from tests.support.world import WORKLOADS, label
 
 
 def apply_example(world):
@@ -151,3 +161,41 @@ def test_the_templates_own_affinity_and_tolerations_are_kept(world):
     spec = world.list("deployments")[0]["spec"]["template"]["spec"]
     assert [toleration["key"] for toleration in spec["tolerations"]] == ["mine", "gpu"]
     assert json.dumps(spec["affinity"]).count(ZONE) == 2
+
+
+def test_a_service_account_can_be_taken_away(world):
+    world.priced(1)
+    world.apply(resource("v1", "ServiceAccount", "special"))
+    for more, account in ({"serviceAccountName": "special"}, "special"), ({}, "default"):
+        world.apply(chain(work={"template": template(**more)}))
+        world.ready()
+        until(lambda a=account: [pod["spec"]["serviceAccountName"] for pod in world.pods()] == [a])
+    world.at_rest()
+
+
+def test_after_a_restore_it_takes_its_objects_back_and_restarts_nothing(world):
+    network = broadcast()
+    bodies = (
+        fan_out(relay=RELAY),
+        chain(site="hub", work={"sites": ["north", "south"], "autoscaling": {}}),
+    )
+    network["spec"]["sites"][2]["pools"][0]["prices"] = {"cpu": 0.99}
+    world.set_up(network)
+    world.apply(*bodies)
+    world.ready("cast", "app")
+    world.at_rest()
+    pods = world.list("pods")
+    world.operator.stop(signal.SIGTERM)
+    world.client.delete("servicedags", world.namespace, propagationPolicy="Orphan")
+    until(lambda: not world.list("servicedags"))
+    # Planned afresh, app would now go south.
+    network["spec"]["sites"][2]["pools"][0]["prices"] = {"cpu": 1.5}
+    world.client.delete("clustertopologies")
+    world.apply(network, *bodies)
+    world.operator.start()
+    world.ready("cast", "app")
+    world.operator.wait()
+    world.at_rest()
+    assert world.list("pods") == pods
+    ours = [body for kind in WORKLOADS for body in world.list(kind) if label(body, "service")]
+    assert all(body["metadata"].get("ownerReferences") for body in ours)

@@ -1,13 +1,26 @@
 """The cluster as it is."""
 
+import json
+
+import pytest
 import yaml
 
 from hack.kubelet import set_ready
-from hack.processes import until
-from tests.support.builders import NEVER_BOUND, QUICK, ZONE, chain, pool, template, topology, vms
-from tests.support.world import FLAGS
+from tests.support.builders import (
+    NEVER_BOUND,
+    QUICK,
+    ZONE,
+    chain,
+    pool,
+    resource,
+    template,
+    topology,
+    vms,
+)
+from tests.support.situations import closed
 
 
+@pytest.mark.control_plane
 def test_capacity_is_read_from_usable_nodes_less_other_pods(world):
     world.add_node("plain", "a", cpu=4)
     world.add_node("tolerated", "a", cpu=2, taints=[{"key": "ours", "effect": "NoSchedule"}])
@@ -41,8 +54,9 @@ def test_a_brief_not_ready_changes_nothing(world):
     world.arrives("a")
     writes = world.at_rest()
     set_ready(world.client, "a-general-1", False)
-    until(lambda: "missingSince" in str(world.topology_status()["nodes"]))
-    world.start_operator(*FLAGS).passes()
+    world.until(lambda: "missingSince" in str(world.topology_status()["nodes"]))
+    world.restart_operator()
+    world.at_rest()
     set_ready(world.client, "a-general-1", True)
     assert world.at_rest() == writes
     assert "missingSince" not in str(world.topology_status()["nodes"])
@@ -76,7 +90,7 @@ def empty_block_pool(world, timeout):
 def test_a_block_pool_waits_for_the_cluster_autoscaler(world):
     empty_block_pool(world, "1h")
     world.condition("app", "Ready", "False", "Unschedulable")
-    world.operator.passes(5)
+    world.sleep(5)
     assert world.sites() == ["a"]
     world.add_node(
         "a-1", "a", taints=[{"key": "node.kubernetes.io/not-ready", "effect": "NoSchedule"}]
@@ -120,9 +134,9 @@ def test_pods_that_the_blocks_cannot_hold_are_refused_or_if_they_run_named(world
 def test_pods_that_start_late_end_the_avoidance_of_their_pool(world):
     world.apply(topology({"a": vms(1, 2)}, replanning=QUICK), chain(cpu=6))
     assert "so it avoids a/vms" in world.condition("app", "Planned", "False")
-    pods = until(lambda: len(world.pods()) == 6 and world.pod_uids())
+    pods = world.until(lambda: len(world.pods()) == 6 and world.pod_uids())
     world.add_node("a-1", "a")
-    until(lambda: world.running().total() == 4)
+    world.until(lambda: world.running().total() == 4)
     world.at_rest()
     assert world.status()["avoided"]
     world.add_node("a-2", "a")
@@ -157,6 +171,7 @@ def test_empty_selectors_and_overlapping_pools_are_reported(world):
     assert "a/general and a/fast overlap on Node a-1" in message
 
 
+@pytest.mark.control_plane
 def test_init_drafts_a_topology_that_works(world, tmp_path):
     kind = "node.kubernetes.io/instance-type"
     world.add_node("n-1", "no", **{kind: "m7i.large"})
@@ -185,3 +200,54 @@ def test_init_drafts_a_topology_that_works(world, tmp_path):
     world.apply(chain(work={"demand": {"nvidia.com/gpu": 1}}))
     world.ready()
     assert world.running() == {"n-2": 1}
+
+
+def test_a_cordon_stops_no_pod_and_a_drain_only_what_it_must(world):
+    for name in "one", "other":
+        world.add_node(name, "a", 16)
+    world.apply(topology({"a": pool(cpu=None)}, replanning=QUICK))
+    world.apply(chain("high", cpu=10, priority=9), chain("low", cpu=10))
+    world.ready("high", "low")
+    before = world.pod_uids()
+    world.cordon("one")
+    world.until(lambda: world.topology_status()["nodes"][0]["nodes"] == 1)
+    world.at_rest()
+    world.ready("high", "low")
+    assert world.pod_uids() == before
+    world.drain("one")
+    world.until(lambda: world.running("high").total() == 10)
+
+
+def test_a_closed_pool_is_left_only_if_that_displaces_nobody(world):
+    world.priced(1, 2)
+    world.apply(chain("high", cpu=3, priority=9))
+    world.arrives("a", "high")
+    world.apply(chain("low", cpu=3))
+    world.ready("low")
+    before = world.pod_uids()
+    closed(world, "a-general-1")
+    world.ready("high", "low")
+    assert world.pod_uids() == before
+    world.client.delete("servicedags", world.namespace, "low")
+    world.arrives("b", "high")
+
+
+@pytest.mark.control_plane
+def test_a_strangers_wish_for_more_room_displaces_nobody(world):
+    world.add_node("a-1", "a", 8)
+    stranger = resource("v1", "Pod", "stranger") | template(nodeName="a-1")
+    world.apply(topology({"a": pool(1, None)}, replanning=QUICK), stranger)
+    world.apply(chain("high", cpu=4, priority=9), chain("low", cpu=3))
+    world.ready("high", "low")
+    before = world.pod_uids()
+    sized = [{"name": "main", "resources": {"requests": {"cpu": "1"}}}]
+    (state,) = world.get("pods", "stranger")["status"]["containerStatuses"]
+    status = {"status": {"containerStatuses": [state | sized[0]]}}
+    world.client.patch("pods", world.namespace, "stranger/status", status)
+    more = json.dumps({"spec": {"containers": sized}}).replace('"1"', '"2"')
+    world.plane.kubectl(
+        "patch", "pod/stranger", "-n", world.namespace, "--subresource=resize", "-p", more
+    )
+    world.at_rest()
+    world.ready("high", "low")
+    assert world.pod_uids() == before

@@ -1,5 +1,7 @@
 """Bad input is named, and harms nothing that runs."""
 
+import pytest
+
 from tests.support.builders import chain, link, pool, template, topology, vms
 
 
@@ -72,6 +74,7 @@ def test_an_invalid_topology_is_named_and_harms_nothing(world):
     assert world.at_rest() == writes
 
 
+@pytest.mark.control_plane
 def test_a_typo_in_a_template_holds_up_no_other_service(world):
     world.priced(1)
     world.apply(chain("a-typo", work={"template": template(reboot="Always")}), chain())
@@ -81,6 +84,7 @@ def test_a_typo_in_a_template_holds_up_no_other_service(world):
     world.ready()
 
 
+@pytest.mark.control_plane
 def test_what_the_cluster_refuses_is_reported(world):
     world.priced(1)
     strict = world.add_namespace(

@@ -2,7 +2,6 @@
 
 import pytest
 
-from hack.processes import until
 from tests.support.builders import NEVER_BOUND, QUICK, broadcast, chain, fan_out, resource, template
 from tests.support.world import label
 
@@ -22,7 +21,7 @@ def begin_a_move_that_hangs(world):
 @pytest.mark.every_release
 def test_the_old_stay_and_count_until_the_new_are_ready(world):
     begin_a_move_that_hangs(world)
-    until(lambda: "the old instances stay" in world.condition("app", "Ready", "False"))
+    world.until(lambda: "the old instances stay" in world.condition("app", "Ready", "False"))
     world.apply(chain("newcomer", cpu=3))
     world.condition("newcomer", "Planned", "False")
     world.at_rest()
@@ -43,8 +42,8 @@ def test_two_services_swap_places_with_no_room_for_both(world):
     )
     world.ready("high", "low")
     world.at_rest()
-    start = len(world.plane.writes("deployments"))
-    world.start_operator("--no-leader-elect", "--resync=1").stop()
+    start = len(world.writes("deployments"))
+    world.operator.stop()
     world.apply(
         chain("high", cpu=4, priority=1, work={"sites": ["b"]}),
         chain("low", cpu=4, work={"sites": ["a"]}),
@@ -52,7 +51,7 @@ def test_two_services_swap_places_with_no_room_for_both(world):
     world.operator.start()
     world.arrives("b", "high")
     world.arrives("a", "low")
-    writes = world.plane.writes("deployments")[start:]
+    writes = world.writes("deployments")[start:]
     assert [(write.verb, write.name.rsplit("-", 1)[0]) for write in writes] == [
         ("delete", "low-work-b"),
         ("patch", "high-work-b"),
@@ -69,7 +68,7 @@ def roll(world, cpu):
     counts = []
     world.kubelet.observers.append(lambda *_: counts.append(world.running("app").total()))
     world.apply(chain(cpu=cpu, work={"template": template(image="example.com/work:2")}))
-    until(lambda: world.images() == ["example.com/work:2"] * cpu)
+    world.until(lambda: world.images() == ["example.com/work:2"] * cpu)
     world.ready()
     return min(counts)
 
@@ -119,31 +118,6 @@ def test_a_rollout_ends_when_the_nodes_have_less_room_than_the_pool_declares(wor
     assert roll(world, 2) == 1
 
 
-@pytest.mark.every_release
-def test_a_singleton_never_runs_twice(world):
-    world.priced(1, 2)
-    alive, most = set(), []
-
-    def count(event, pod):
-        if pod["metadata"]["namespace"] == world.namespace:
-            (alive.discard if event == "DELETED" else alive.add)(pod["metadata"]["uid"])
-            most.append(len(alive))
-
-    world.kubelet.observers.append(count)
-    world.apply(chain(work={"singleton": True}))
-    world.arrives("a")
-    world.kubelet.hold(ending=at("a"))
-    world.reprice(2, 1)
-    world.condition("app", "Ready", "False", "WaitingForShutdown")
-    world.at_rest()
-    assert world.sites() == ["a"]
-    world.kubelet.hold()
-    world.arrives("b")
-    world.apply(chain(work={"singleton": True, "template": template(image="example.com/work:2")}))
-    until(lambda: world.images() == ["example.com/work:2"])
-    assert max(most) == 1
-
-
 def test_an_edit_that_no_node_suits_stops_no_pod(world):
     world.priced(1)
     world.apply(chain())
@@ -156,7 +130,7 @@ def test_an_edit_that_no_node_suits_stops_no_pod(world):
 
 def test_a_stalled_move_yields_its_old_room_to_a_higher_priority(world):
     begin_a_move_that_hangs(world)
-    (new,) = until(lambda: list(filter(at("b"), world.list("deployments"))))
+    (new,) = world.until(lambda: list(filter(at("b"), world.list("deployments"))))
     hurry = {"spec": {"progressDeadlineSeconds": 1}}
     world.client.patch("deployments", world.namespace, new["metadata"]["name"], hurry)
     world.condition("app", "Ready", "False", "Stalled")
@@ -167,9 +141,45 @@ def test_a_stalled_move_yields_its_old_room_to_a_higher_priority(world):
 def test_readers_pull_their_own_copies_when_no_relay_can_start(world):
     world.set_up(broadcast(replanning=QUICK))
     world.apply(fan_out(relay={"template": template("100m", 8554, **NEVER_BOUND)}))
-    until(lambda: world.status("cast").get("avoided"))
+    world.until(lambda: world.status("cast").get("avoided"))
     world.ready("cast")
-    until(lambda: not world.list("deployments", function="relay.camera"))
+    world.until(lambda: not world.list("deployments", function="relay.camera"))
     assert world.served_from("screen-0") == [{"studio"}]
     world.apply(fan_out(relay={"template": template("100m", 8554)}))
-    until(lambda: world.served_from("screen-0") == [{"hub"}])
+    world.until(lambda: world.served_from("screen-0") == [{"hub"}])
+
+
+def test_a_move_whose_pods_never_get_ready_is_given_up(world):
+    world.priced(1, 2)
+    world.apply(chain())
+    world.arrives("a")
+    world.kubelet.hold(starting=lambda pod: label(pod, "site") == "b")
+    world.reprice(2, 1)
+    (new,) = world.until(lambda: [d for d in world.list("deployments") if label(d, "site") == "b"])
+    hurry = {"spec": {"progressDeadlineSeconds": 1}}
+    world.client.patch("deployments", world.namespace, new["metadata"]["name"], hurry)
+    world.until(lambda: world.status().get("avoided"))
+    world.arrives("a")
+
+
+def test_a_function_that_idles_at_zero_holds_up_no_move(world):
+    world.priced(1, 2)
+    body = chain()
+    body["spec"]["functions"][0] |= {"template": template("100m", 80)}
+    world.apply(body)
+    world.arrives("a")
+    name = world.list("deployments", function="source")[0]["metadata"]["name"]
+    target = {"apiVersion": "apps/v1", "kind": "Deployment", "name": name}
+    world.apply(
+        resource(
+            "autoscaling/v2",
+            "HorizontalPodAutoscaler",
+            "theirs",
+            {"scaleTargetRef": target, "maxReplicas": 3},
+        )
+    )
+    world.at_rest()
+    world.client.patch("deployments", world.namespace, name, {"spec": {"replicas": 0}})
+    world.reprice(2, 1)
+    world.arrives("b")
+    assert not world.pods(function="source")

@@ -1,12 +1,30 @@
 import itertools
+import os
 import signal
 
 import pytest
 
 from hack.control_plane import ControlPlane
-from tests.support.world import World
+from tests.support.memory.world import MemoryWorld
+from tests.support.world import ClusterWorld
 
 _numbers = itertools.count()
+
+
+def pytest_generate_tests(metafunc):
+    """A scenario runs in memory, unless its marks or IDAGO_WORLD ask for the control plane."""
+    if "world" in metafunc.fixturenames and metafunc.definition.path.parent.name == "scenarios":
+        marks = {mark.name for mark in metafunc.definition.iter_markers()}
+        worlds = ["memory", "cluster"] if "every_release" in marks else ["memory"]
+        if "control_plane" in marks or os.environ.get("IDAGO_WORLD") == "cluster":
+            worlds = ["cluster"]
+        metafunc.parametrize("world", worlds, indirect=True)
+
+
+@pytest.fixture
+def world(request):
+    in_memory = getattr(request, "param", "cluster") == "memory"
+    return MemoryWorld() if in_memory else request.getfixturevalue("cluster_world")
 
 
 @pytest.fixture(scope="session")
@@ -25,8 +43,8 @@ def usual(plane):
 
 
 @pytest.fixture
-def world(plane, usual):
-    world = World(plane, f"test-{next(_numbers)}", usual)
+def cluster_world(plane, usual):
+    world = ClusterWorld(plane, f"test-{next(_numbers)}", usual)
     seen = len(plane.audit())
     yield world
     log = world.operator.output()

@@ -2,12 +2,10 @@
 
 import os
 import signal
-import time
 
 import pytest
 
 from hack.kubelet import set_ready
-from hack.processes import until
 from tests.support.builders import guarded, pool, resource, template, three_and_an_end
 from tests.support.examples import example
 from tests.support.world import FLAGS, label
@@ -22,22 +20,23 @@ def protected(world, network, service=None):
 
 
 def served_from(world, site):
-    until(
+    world.until(
         lambda: world.served_from("sink") == [{site}],
         lambda: f"{site}: {world.served_from('sink')}",
     )
 
 
 @pytest.mark.every_release
+@pytest.mark.control_plane
 def test_each_site_of_the_example_is_lost_in_turn_with_no_solve(world):
     network, service = example("final")
     network["spec"]["replanning"] = {"failBackAfter": "1s"}
     protected(world, network, service)
     world.at_rest()
-    solves = world.operator.metric("idago_solve_duration_seconds_count")
+    solves = world.solves()
 
     def fans_watch(east, west):
-        until(
+        world.until(
             lambda: (
                 [*world.served_from("east-fans"), *world.served_from("west-fans")]
                 == [{east}, {west}]
@@ -50,10 +49,10 @@ def test_each_site_of_the_example_is_lost_in_turn_with_no_solve(world):
         world.set_pods_ready(lost, False)
         fans_watch(left, left)
         world.condition("final", "Protected", "False", "FailedOver")
-        until(lambda: world.operator.metric("idago_service_protected") == 0)
+        world.until(lambda: world.operator.metric("idago_service_protected") == 0)
         world.set_pods_ready(lost, True)
         world.condition("final", "Protected")
-    assert world.operator.metric("idago_solve_duration_seconds_count") == solves
+    assert world.solves() == solves
 
 
 def test_it_goes_back_only_when_the_first_choice_is_steady_or_the_standby_fails(world):
@@ -69,13 +68,14 @@ def test_it_goes_back_only_when_the_first_choice_is_steady_or_the_standby_fails(
     served_from(world, "a")
 
 
+@pytest.mark.control_plane
 def test_it_fails_over_in_the_middle_of_a_long_solve(world):
     world.start_operator(*FLAGS, "--time-limit=600")
     protected(world, three_and_an_end())
     os.kill(solver := world.operator.solver(), signal.SIGSTOP)
     try:
         world.apply(guarded("other"))
-        time.sleep(2)
+        world.sleep(2)
         world.set_pods_ready("a", False)
         served_from(world, "b")
         assert not world.status("other")
@@ -89,12 +89,12 @@ def test_protection_is_restored_elsewhere_or_the_service_runs_on_without(world):
     for lost, left in ("a", ["b", "c"]), ("c", ["b"]):
         set_ready(world.client, f"{lost}-general-1", False)
         world.set_pods_ready(lost, False)
-        until(lambda left=left: world.sites() == left, world.sites)
+        world.until(lambda left=left: world.sites() == left, world.sites)
         world.ready()
     assert "without the pools of b" in world.condition("app", "Protected", "False", "NoSafePlan")
     served_from(world, "b")
     assert [pod["metadata"]["uid"] for pod in world.pods()] == [standby]
-    until(lambda: not world.list("poddisruptionbudgets"))
+    world.until(lambda: not world.list("poddisruptionbudgets"))
     world.kubelet.hold()
     set_ready(world.client, "a-general-1", True)
     world.condition("app", "Protected")
@@ -104,7 +104,7 @@ def test_a_move_keeps_the_old_standby_until_the_new_one_runs(world):
     protected(world, three_and_an_end())
     world.kubelet.hold(starting=lambda pod: label(pod, "site") == "c")
     world.apply(three_and_an_end((1, 9, 2)))
-    until(lambda: world.sites() == ["a", "b", "c"])
+    world.until(lambda: world.sites() == ["a", "b", "c"])
     world.at_rest()
     world.condition("app", "Protected")
     (first,) = (pod for pod in world.pods() if label(pod, "site") == "a")
@@ -117,7 +117,7 @@ def test_a_drained_instance_is_no_standby(world):
     protected(world, three_and_an_end(unschedulableTimeout="1h"))
     world.kubelet.hold(starting=lambda pod: label(pod, "site") == "c")
     world.drain("a-general-1")
-    until(lambda: 0 in [each["spec"]["replicas"] for each in world.list("deployments")])
+    world.until(lambda: 0 in [each["spec"]["replicas"] for each in world.list("deployments")])
     world.at_rest()
     world.condition("app", "Protected", "False")
     world.kubelet.hold()
@@ -139,13 +139,14 @@ def test_it_fails_over_while_the_node_of_a_pinned_pod_is_cordoned(world):
 
 
 @pytest.mark.every_release
+@pytest.mark.control_plane
 def test_a_drain_takes_one_at_a_time_and_is_not_held_up_for_ever(world):
     protected(world, three_and_an_end(provisioningTimeout="8s"))
     first, second = world.pods()
     world.kubelet.hold(starting=lambda pod: True)
-    until(lambda: world.evict(first))
+    world.until(lambda: world.evict(first))
     assert not world.evict(second)
-    until(lambda: world.evict(second))
+    world.until(lambda: world.evict(second))
 
 
 def test_pods_under_a_budget_of_their_owners_get_no_second(world):
@@ -156,11 +157,12 @@ def test_pods_under_a_budget_of_their_owners_get_no_second(world):
     assert [each["metadata"]["name"] for each in world.list("poddisruptionbudgets")] == ["own"]
 
 
+@pytest.mark.control_plane
 def test_a_pod_that_never_gets_ready_holds_no_drain_up_for_ever(world):
     protected(world, three_and_an_end(provisioningTimeout="8s"), guarded(cpu=2))
     first, *_, last = world.pods()
     world.kubelet.hold(starting=lambda pod: True)
-    until(lambda: world.evict(first))
+    world.until(lambda: world.evict(first))
     assert not world.evict(last)
     world.condition("app", "Protected")
-    until(lambda: world.evict(last))
+    world.until(lambda: world.evict(last))

@@ -1,9 +1,10 @@
-"""Corners of making before breaking that a cluster test would be slow to reach."""
+"""Whether a move needs a stop."""
 
 import pytest
 
 from idago import PoolId
-from idago_operator.state.strategy import Holding, share_room
+from idago_operator.revision.shapes import Shape
+from idago_operator.state.strategy import Holding, Room, share_room, strategy
 
 
 def holdings(*pairs):
@@ -34,3 +35,19 @@ def test_who_waits_and_who_goes_first(case):
     verdict = share_room({}, holdings(*needs), holdings(*old), priority, stalled)
     assert sorted(verdict.waiting) == waiting
     assert sorted(verdict.deadlocked) == sacrificed
+
+
+STRATEGIES = {
+    "a plain pod": ({}, Room.ENOUGH, "Surge"),
+    "no room for one more pod": ({}, Room.SHORT, "OneAtATime"),
+    "a workload whose own strategy stops first": ({"stops_first": True}, Room.ENOUGH, "OneAtATime"),
+    "a deadlock over room": ({}, Room.DEADLOCKED, "StopFirst"),
+    "a singleton": ({"singleton": True}, Room.ENOUGH, "StopFirst"),
+    "a claim that one Node mounts": ({"one_writer": True}, Room.SHORT, "StopFirst"),
+}
+
+
+@pytest.mark.parametrize("case", STRATEGIES)
+def test_the_strategy(case):
+    traits, room, expected = STRATEGIES[case]
+    assert strategy(Shape({}, {}, **traits), room) == expected

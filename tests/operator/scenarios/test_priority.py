@@ -1,8 +1,8 @@
 import json
 
+import pytest
 import yaml
 
-from hack.processes import until
 from tests.support.builders import chain, template
 
 
@@ -34,7 +34,7 @@ def test_equals_never_displace_not_even_an_older_one_that_grows(world):
 
     world.client.delete("servicedags", world.namespace, "z-younger")
     world.ready("a-newcomer", "older")
-    until(lambda: world.running("older").total() == 2)
+    world.until(lambda: world.running("older").total() == 2)
 
 
 def test_the_last_good_version_is_still_looked_after(world):
@@ -65,6 +65,7 @@ def test_recommend_shows_a_plan_and_changes_nothing(world):
     assert world.at_rest() == writes
 
 
+@pytest.mark.control_plane
 def test_plan_against_the_cluster_shows_the_changes_and_writes_nothing(world, tmp_path):
     world.priced(1, 2)
     start(world, chain(cpu=4), chain("doomed", cpu=4, priority=-1))
@@ -93,6 +94,7 @@ def test_a_failed_edit_above_costs_no_bystander_its_place(world):
     assert world.at_rest() == writes
 
 
+@pytest.mark.control_plane
 def test_plan_against_the_cluster_tells_a_new_template_and_an_edit_that_fails(world):
     def tried(body):
         command = "idago", "plan", "--cluster", "-", "-n", world.namespace

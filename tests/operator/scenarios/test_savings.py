@@ -1,5 +1,7 @@
 import signal
 
+import pytest
+
 from tests.support.builders import chain, link, pool, topology
 from tests.support.world import FLAGS
 
@@ -66,13 +68,14 @@ def test_a_newcomer_leaves_the_others_in_place_unless_it_needs_their_room(world)
     assert world.sites("second") == ["b"]
 
 
+@pytest.mark.control_plane
 def test_a_restart_writes_nothing_and_an_upgrade_nothing_to_workloads(world):
     world.priced(1, 1, 1)
     world.apply(*(chain(f"app-{n}", work={"autoscaling": {}}) for n in range(4)))
     world.ready(*(f"app-{n}" for n in range(4)))
-    workload_writes, writes = world.at_rest(), world.plane.writes()
+    workload_writes, writes = world.at_rest(), world.writes()
     world.start_operator(*FLAGS).passes()
-    assert world.plane.writes() == writes
+    assert world.writes() == writes
 
     # A later release may hash its inputs otherwise, and so solve again with other settings.
     world.operator.stop(signal.SIGTERM)
@@ -81,14 +84,34 @@ def test_a_restart_writes_nothing_and_an_upgrade_nothing_to_workloads(world):
     )
     world.start_operator(*FLAGS, "--time-limit=3", "--threads=1")
     assert world.at_rest() == workload_writes
-    assert world.operator.metric("idago_solve_duration_seconds_count") == 1
+    assert world.solves() == 1
 
 
+@pytest.mark.control_plane
 def test_a_burst_of_applies_becomes_a_few_solves(world):
     world.priced(1, 2, cpu=40)
     world.at_rest()
-    before = world.operator.metric("idago_solve_duration_seconds_count")
+    before = world.solves()
     names = [f"app-{n}" for n in range(50)]
     world.apply(*(chain(name, work={"template": None}) for name in names))
     world.ready(*names)
-    assert world.operator.metric("idago_solve_duration_seconds_count") - before <= 5
+    assert world.solves() - before <= 5
+
+
+def test_two_services_do_not_swap_for_a_saving_if_one_must_stop_first(world):
+    def sites(price):
+        links = [{"from": "a", "to": "b", "bandwidth": "1Gbps", "price": price}]
+        return topology({"a": pool(), "b": pool()}, links)
+
+    world.set_up(sites(0))
+    world.apply(
+        chain("east", 4, "a", work={"sites": ["b"]}), chain("west", 4, "b", work={"sites": ["a"]})
+    )
+    world.ready("east", "west")
+    world.apply(chain("east", 4, "a"), chain("west", 4, "b"))
+    world.ready("east", "west")
+    before = world.pod_uids()
+    world.apply(sites(1))
+    world.until(lambda: world.topology_status()["cost"] == 48)
+    world.at_rest()
+    assert world.pod_uids() == before
