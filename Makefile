@@ -52,8 +52,8 @@ lint: $(VENV)/.dev ## Check style, types and the direction of imports.
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-generate: $(VENV)/.runtime ## Rewrite the CRDs, schemas and reference from the models.
-	$(BIN)/python crds/generate.py
+generate: $(VENV)/.runtime ## Rewrite the CRDs, schemas and references from the code.
+	$(BIN)/python -m hack.generate
 
 pins: $(VENV)/.dev ## Rewrite the pinned versions from pyproject.toml.
 	$(BIN)/uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \

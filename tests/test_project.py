@@ -2,7 +2,6 @@
 
 import doctest
 import re
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -10,14 +9,14 @@ from pathlib import Path
 import pytest
 import yaml
 
+from hack.generate import generated
 from hack.nodes.cluster import PACKAGES
 from hack.paths import ROOT
-from idago_operator.controller.gauges import PLAN_GAUGES
 from tests.support import examples
 
 
 def test_generated_files_have_not_drifted():
-    for path, text in runpy.run_path(str(ROOT / "crds/generate.py"))["generated"]().items():
+    for path, text in generated().items():
         assert (ROOT / path).read_text() == text, f"{path} is out of date; run `make generate`"
 
 
@@ -45,12 +44,12 @@ def test_every_field_is_described_and_bounded(file):
 
 
 def test_the_librarys_examples():
-    outcome = doctest.testfile(str(ROOT / "docs/library.md"), module_relative=False)
+    outcome = doctest.testfile(str(ROOT / "docs/optimiser/library.md"), module_relative=False)
     assert (outcome.failed, outcome.attempted > 20) == (0, True)
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in *ROOT.glob("*.md"), *ROOT.glob("docs/*.md"):
+    for page in *ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"):
         for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)", page.read_text()):
             target = page.parent / file if file else page
             assert target.exists(), f"{page.name}: {file}"
@@ -62,14 +61,17 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("file", [".ci/run", "docs/real-nodes.md"])
+@pytest.mark.parametrize("file", [".ci/run", "docs/guides/real-nodes.md"])
 def test_the_packages_for_real_nodes_are_all_listed(file):
     assert PACKAGES.keys() - set((ROOT / file).read_text().split()) == set()
 
 
-def test_every_gauge_is_documented():
-    text = (ROOT / "docs/metrics.md").read_text()
-    assert [name for name in PLAN_GAUGES if f"`idago_{name}`" not in text] == []
+def test_every_reason_for_a_wait_is_in_the_troubleshooting_page():
+    source = "".join(file.read_text() for file in ROOT.glob("operator/idago_operator/**/*.py"))
+    reasons = set(re.findall(r'(?:Wait|Obstacle)\(.*, "([A-Z]\w+)"\)', source))
+    reasons |= set(re.findall(r'condition\("\w+", (?:False|None), "(\w+)"', source))
+    text = (ROOT / "docs/troubleshooting.md").read_text()
+    assert len(reasons) > 12 and [each for each in reasons if f"`{each}`" not in text] == []
 
 
 @pytest.mark.needs("promtool")

@@ -17,7 +17,7 @@ solver:
   # The solver uses two at most.
   threads: 2
 
-# To plan across the members of a Karmada hub: see docs/clusters.md. The chart then installs no CRDs
+# To plan across the members of a Karmada hub: see docs/guides/many-clusters.md. The chart then installs no CRDs
 # and no roles here, since those belong on the hub.
 karmada:
   # A Secret in the release's namespace, and the key in it that holds the hub's kubeconfig.
@@ -44,7 +44,7 @@ prometheus:
     headersKey: ""
   # Headers that are no secret, such as X-Scope-OrgID.
   headers: {}
-  # In place of idago's own, by name: see docs/measuring.md.
+  # In place of idago's own, by name: see docs/guides/measuring.md.
   queries: {}
 
 # text, or json for one object a line.

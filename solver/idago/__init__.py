@@ -1,7 +1,7 @@
 """IDAGO: place, replicate and route service DAGs on a cloud-network, with a proven bound.
 
 The operator uses nothing but the names below and the modules `baselines`, `graphs`, `guarantees`
-and `scenarios`. Later releases keep those of them that docs/library.md shows.
+and `scenarios`. Later releases keep those of them that docs/optimiser/library.md shows.
 """
 
 from idago.checking.evaluation import Evaluation, Latency, Usage, room_left

@@ -1,6 +1,6 @@
 """The paper's evaluation scenarios, rebuilt from its text and tables.
 
-Its figures are not available. docs/paper.md lists what had to be assumed.
+Its figures are not available. docs/optimiser/paper.md lists what had to be assumed.
 """
 
 from collections.abc import Iterator

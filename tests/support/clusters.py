@@ -36,7 +36,9 @@ def example(east=0.09, north=0.02, west=0.08, **more):
 
 
 def log_in_as_the_docs_say(hub):
-    steps = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/clusters.md").read_text(), re.S)
+    steps = re.findall(
+        r"```sh\n(.*?)```", (ROOT / "docs/guides/many-clusters.md").read_text(), re.S
+    )
     (script,) = (step.replace(" --context hub", "") for step in steps if "openssl" in step)
     done = hub.run("bash", "-ec", script, cwd=hub.folder)
     assert done.returncode == 0, done.stderr

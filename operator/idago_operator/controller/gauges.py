@@ -22,24 +22,27 @@ _INSTANCE = *_SERVICE, "function", "site", "pool"
 
 PLAN_GAUGES: Mapping[str, tuple[str, Sequence[str]]] = {
     "allocated_blocks": ("Blocks that the plan allocates in a pool or link direction.", _PLACE),
-    "available_blocks": ("Blocks that are left to allocate there.", _PLACE),
+    "available_blocks": ("Blocks that are left: max, less those allocated.", _PLACE),
     "load": ("Planned load, in cores, bytes, bits a second or units.", (*_PLACE, "resource")),
-    "capacity": ("Capacity, in the same unit.", (*_PLACE, "resource")),
+    "capacity": ("Capacity, in the unit of the load.", (*_PLACE, "resource")),
     "hourly_cost": ("Cost of the plan, by part: compute, network or relay.", ("topology", "part")),
     "hourly_cost_lower_bound": ("No plan for the admitted services costs less.", ("topology",)),
-    "optimality_gap_ratio": ("Cost over the lower bound, less 1.", ("topology",)),
-    "unsteered_hourly_cost": ("Cost of steered routes' plan if nothing steers.", ("topology",)),
-    "unsteered_broken_limits": ("Limits that it then exceeds.", ("topology",)),
+    "optimality_gap_ratio": (
+        "Cost over the lower bound, less 1. It includes savings too small to move for.",
+        ("topology",),
+    ),
+    "unsteered_hourly_cost": ("With routing: Steered, the cost if nothing steers.", ("topology",)),
+    "unsteered_broken_limits": ("The limits that break if nothing steers.", ("topology",)),
     "services": ("ServiceDAGs by state: admitted or waiting.", ("topology", "state")),
     "service_admitted": ("1 if the current spec is admitted, 0 if it waits.", _SERVICE),
     "service_ready": ("1 if the planned pods are ready.", _SERVICE),
     "service_protected": ("With survive: Site, 1 if it would survive a loss now.", _SERVICE),
     "service_hourly_cost": ("Cost of a service, by part.", (*_SERVICE, "part")),
     "planned_latency_seconds": (
-        "End-to-end latency of a stream into a destination.",
+        "Latency of a stream that goes to a destination or has a limit.",
         (*_SERVICE, "from", "to"),
     ),
-    "latency_limit_seconds": ("Its maxLatency.", (*_SERVICE, "from", "to")),
+    "latency_limit_seconds": ("A stream's maxLatency.", (*_SERVICE, "from", "to")),
     "planned_replicas": ("Pods planned for an instance.", _INSTANCE),
     "burst_margin_replicas": (
         "Pods for the full burst, less those for the average rate.",
@@ -47,7 +50,7 @@ PLAN_GAUGES: Mapping[str, tuple[str, Sequence[str]]] = {
     ),
     "group_members": ("Members by state: served or unserved.", (*_SERVICE, "group", "state")),
     "measured_load": ("What idago's pods were last seen to use.", (*_PLACE, "resource")),
-    "measured_blocks": ("That use in blocks, by the fullest resource.", _PLACE),
+    "measured_blocks": ("The measured load in blocks, by the fullest resource.", _PLACE),
     "measured_ratio": (
         "A measured figure over the one that is planned with.",
         (*_SERVICE, "function", "from", "to", "field"),

@@ -36,7 +36,7 @@ class Metrics:
         )
         self.errors = Counter(
             "idago_errors",
-            "Failures by stage: solve, reconcile or measure.",
+            "Failures, by stage.",
             ["stage"],
             registry=registry,
         )
