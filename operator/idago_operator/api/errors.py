@@ -69,10 +69,12 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
 
 def _explain(model: type[BaseModel], error: Any) -> str:
     value, context = error["input"], error.get("ctx", {})
+    has_no_break = isinstance(value, str) and "\u00a0" in value
     match error["type"]:
+        case "value_error" | "string_pattern_mismatch" if has_no_break:
+            return f"{value[:70]!r} {NO_BREAK}"
         case "value_error":
-            hidden = isinstance(value, str) and "\u00a0" in value
-            return f"{value[:70]!r} {NO_BREAK}" if hidden else str(context["error"])
+            return str(context["error"])
         case "missing":
             return "this field is required; add it"
         case "extra_forbidden":
@@ -82,8 +84,6 @@ def _explain(model: type[BaseModel], error: Any) -> str:
         case "string_type" if isinstance(value, int | float):
             return "YAML reads this as a number; put it in quotes"
         case "string_pattern_mismatch":
-            if "\u00a0" in value:
-                return f"{value[:70]!r} {NO_BREAK}"
             cure = CURES.get(context["pattern"], f"it must match {context['pattern']}")
             return f"{value[:70]!r} is not valid here; {cure}"
         case "too_long":

@@ -29,7 +29,7 @@ class ObjectId(NamedTuple):
 
     @classmethod
     def of(cls, body: Json) -> "ObjectId":
-        return cls(body["kind"], body["metadata"].get("namespace", ""), body["metadata"]["name"])
+        return cls(body["kind"], *Key.of(body))
 
     def __str__(self) -> str:
         return f"{self.kind} {self.name}"
@@ -51,9 +51,8 @@ class InstanceKey(NamedTuple):
     @classmethod
     def from_labels(cls, labels: Mapping[str, str]) -> "InstanceKey":
         service, function, member, pod, site, pool = (labels.get(name, "") for name in _LABELS)
-        return cls(
-            service, function, member or None, int(pod) if pod.isdecimal() else None, site, pool
-        )
+        shared_pod = int(pod) if pod.isdecimal() else None
+        return cls(service, function, member or None, shared_pod, site, pool)
 
     @property
     def labels(self) -> dict[str, str]:

@@ -68,20 +68,16 @@ RESOURCES = SERVICE_DAG, CLUSTER_TOPOLOGY
 
 
 def crd(resource: Definition) -> Json:
-    parts = {
-        "spec": _structural(resource.spec),
-        "status": _no_defaults(_structural(resource.status)),
-    }
+    status = _no_defaults(_structural(resource.status))
+    parts = {"spec": _structural(resource.spec), "status": status}
     text = {"type": "string"}
+    age = _column("Age", "date", ".metadata.creationTimestamp")
     version = {
         "name": VERSION,
         "served": True,
         "storage": True,
         "subresources": {"status": {}},
-        "additionalPrinterColumns": [
-            *resource.columns,
-            _column("Age", "date", ".metadata.creationTimestamp"),
-        ],
+        "additionalPrinterColumns": [*resource.columns, age],
         "schema": {"openAPIV3Schema": _whole(resource, text, text, parts)},
     }
     return {

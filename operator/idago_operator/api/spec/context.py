@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from idago_operator.api import pods
 from idago_operator.api.base import Json
 from idago_operator.api.errors import FieldError, Path, unknown
-from idago_operator.api.spec.service import Function, ServiceSpec
+from idago_operator.api.spec.service import Function, ServiceSpec, Stream
 from idago_operator.api.spec.topology import TopologySpec
 from idago_operator.api.units import to_planning_units
 
@@ -36,18 +36,16 @@ def errors_in_context(
             yield from _autoscaling_errors(at, function, pod_specs[function.name])
     for index, stream in enumerate(spec.streams):
         pod_spec = pod_specs.get(stream.source)
-        named = [
-            port["name"] for port in (pods.ports(pod_spec) if pod_spec else ()) if "name" in port
-        ]
-        if stream.port and pod_spec and stream.port not in named:
-            yield FieldError(
-                ("spec", "streams", index, "port"), unknown("port", stream.port, named)
-            )
-        for position, name in enumerate(stream.ports):
-            if name not in named:
-                yield FieldError(
-                    ("spec", "streams", index, "ports", position), unknown("port", name, named)
-                )
+        yield from _port_errors(("spec", "streams", index), stream, pod_spec)
+
+
+def _port_errors(at: Path, stream: Stream, producer: Json | None) -> Iterator[FieldError]:
+    known = [port["name"] for port in pods.ports(producer) if "name" in port] if producer else []
+    if stream.port and producer and stream.port not in known:
+        yield FieldError((*at, "port"), unknown("port", stream.port, known))
+    for index, name in enumerate(stream.ports):
+        if name not in known:
+            yield FieldError((*at, "ports", index), unknown("port", name, known))
 
 
 def _place_errors(at: Path, function: Function, topology: TopologySpec) -> Iterator[FieldError]:
@@ -60,10 +58,8 @@ def _place_errors(at: Path, function: Function, topology: TopologySpec) -> Itera
         if site not in topology.site:
             yield FieldError((*at, "sites", index), unknown("site", site, topology.site))
     for index, pool in enumerate(function.pools or ()):
-        if all(pool != name for _, name in topology.pool):
-            yield FieldError(
-                (*at, "pools", index), unknown("pool", pool, (n for _, n in topology.pool))
-            )
+        if pool not in (known := [name for _, name in topology.pool]):
+            yield FieldError((*at, "pools", index), unknown("pool", pool, known))
 
 
 def _replica_errors(at: Path, function: Function, pod_spec: Json) -> Iterator[FieldError]:
@@ -75,11 +71,8 @@ def _replica_errors(at: Path, function: Function, pod_spec: Json) -> Iterator[Fi
 
 
 def _autoscaling_errors(at: Path, function: Function, pod_spec: Json) -> Iterator[FieldError]:
-    if (
-        function.autoscaling is None
-        or function.autoscaling.metrics
-        or function.autoscaling.triggers
-    ):
+    scaling = function.autoscaling
+    if scaling is None or scaling.metrics or scaling.triggers:
         return
     if "cpu" in pod_spec.get("resources", {}).get("requests", {}):
         return

@@ -1,12 +1,12 @@
 """Write a service's groups out: one function for each member, and the streams between them."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from idago_operator.api import names
 from idago_operator.api.base import Json
 from idago_operator.api.errors import FieldError, some_of, unknown
+from idago_operator.api.grouping import grouped
 from idago_operator.api.spec.service import MOST_MEMBERS, Function, Group, ServiceSpec, Stream
 from idago_operator.api.spec.topology import TopologySpec
 
@@ -50,12 +50,7 @@ def write_out(spec: ServiceSpec, members: Groups) -> ServiceSpec:
         for member in by_function[function.name]
     ]
     streams = [
-        stream.model_copy(
-            update={
-                "source": names.of_member(stream.source, one),
-                "target": names.of_member(stream.target, other),
-            }
-        )
+        _between_members(stream, one, other)
         for stream in spec.streams
         for one, other in _pairs(spec, stream, by_function)
     ]
@@ -92,6 +87,12 @@ def _for_member(function: Function, member: Member, *, is_end: bool) -> Function
     return function.model_copy(update=changes)
 
 
+def _between_members(stream: Stream, producer: str, consumer: str) -> Stream:
+    source = names.of_member(stream.source, producer)
+    target = names.of_member(stream.target, consumer)
+    return stream.model_copy(update={"source": source, "target": target})
+
+
 def _pairs(
     spec: ServiceSpec, stream: Stream, members: Mapping[str, Sequence[Member]]
 ) -> Iterator[tuple[str, str]]:
@@ -102,10 +103,9 @@ def _pairs(
     elif None in groups:
         yield from ((one.name, other.name) for one in producers for other in consumers)
     else:
-        at_site: dict[str, list[str]] = defaultdict(list)
-        for other in consumers:
-            at_site[other.site].append(other.name)
-        yield from ((one.name, other) for one in producers for other in at_site[one.site])
+        at_site = grouped(consumers, lambda member: member.site)
+        for one in producers:
+            yield from ((one.name, other.name) for other in at_site.get(one.site, ()))
 
 
 def reads_several(spec: ServiceSpec, stream: Stream) -> bool:
@@ -121,36 +121,32 @@ def group_errors(spec: ServiceSpec) -> Iterator[FieldError]:
         at = "spec", "functions", index
         if function.for_each and function.for_each not in known:
             yield FieldError((*at, "forEach"), unknown("group", function.for_each, known))
-        grouped = {"atMember": function.at_member, "membersPerPod": function.members_per_pod}
-        for field in (field for field, value in grouped.items() if value and not function.for_each):
+        given = {"atMember": function.at_member, "membersPerPod": function.members_per_pod}
+        for field in (field for field, value in given.items() if value and not function.for_each):
             yield FieldError((*at, field), "this goes with forEach; add that, or remove it")
         if function.for_each and function.site and (function.at_member or function.name in ends):
             problem = "it is at each member's site, as a source, a destination or by atMember"
             yield FieldError((*at, "site"), f"{problem}; remove site, or forEach")
         if function.for_each and function.workload_ref:
-            yield FieldError(
-                (*at, "workloadRef"), "one workload cannot run for each member; give a template"
-            )
-        apart = (
-            function.demand or function.autoscaling or function.singleton or function.burstiness > 1
-        )
-        if function.members_per_pod and (apart or not function.template):
+            message = "one workload cannot run for each member; give a template"
+            yield FieldError((*at, "workloadRef"), message)
+        is_sized = function.demand or function.autoscaling or function.burstiness > 1
+        if function.members_per_pod and (is_sized or function.singleton or not function.template):
+            problem = "its members decide its number of pods"
             cure = "give it a template, and no demand, burstiness, autoscaling or singleton"
-            yield FieldError(
-                (*at, "membersPerPod"), f"its members decide its number of pods; {cure}"
-            )
+            yield FieldError((*at, "membersPerPod"), f"{problem}; {cure}")
     for index, stream in enumerate(spec.streams):
-        if stream.env and {stream.source, stream.target} <= spec.function.keys():
-            many = reads_several(spec, stream) or spec.function[stream.target].members_per_pod
+        if not (stream.env and {stream.source, stream.target} <= spec.function.keys()):
+            continue
+        if reads_several(spec, stream) or spec.function[stream.target].members_per_pod:
             cure = "its consumer has several such inputs; read the file that IDAGO_INPUTS names"
-            yield from [FieldError(("spec", "streams", index, "env"), cure)] * bool(many)
+            yield FieldError(("spec", "streams", index, "env"), cure)
 
 
 def member_errors(spec: ServiceSpec, members: Groups) -> Iterator[FieldError]:
     if (count := sum(len(some) for _, some in members)) > MOST_MEMBERS:
-        yield FieldError(
-            ("spec", "groups"), f"{count} members are too many; the limit is {MOST_MEMBERS}"
-        )
+        message = f"{count} members are too many; the limit is {MOST_MEMBERS}"
+        yield FieldError(("spec", "groups"), message)
         return
     for index, (_, some) in enumerate(members):
         if not some:
@@ -159,17 +155,14 @@ def member_errors(spec: ServiceSpec, members: Groups) -> Iterator[FieldError]:
     by_function = _by_function(spec, members)
     pairs = (pair for stream in spec.streams for pair in _pairs(spec, stream, by_function))
     if sum(1 for _ in zip(pairs, range(MOST_STREAMS + 1), strict=False)) > MOST_STREAMS:
-        yield FieldError(
-            ("spec", "streams"), f"written out for each member, these are more than {MOST_STREAMS}"
-        )
+        message = f"written out for each member, these are more than {MOST_STREAMS}"
+        yield FieldError(("spec", "streams"), message)
 
 
 def unknown_sites(members: Groups, topology: TopologySpec) -> Iterator[FieldError]:
     for index, (_, some) in enumerate(members):
-        strangers = [
-            (n, each.site) for n, each in enumerate(some) if each.site not in topology.site
-        ]
-        for position, site in strangers[:10]:
+        unknowns = [(n, m.site) for n, m in enumerate(some) if m.site not in topology.site]
+        for position, site in unknowns[:10]:
             at = "spec", "groups", index, "members", position, "site"
             yield FieldError(at, unknown("site", site, topology.site))
 

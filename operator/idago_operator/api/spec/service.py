@@ -78,6 +78,7 @@ class RelaySpec(Spec):
 
 
 Address = Annotated[str, StringConstraints(pattern=ADDRESS, max_length=266)]
+VariableName = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_.-]*$", max_length=253)]
 MOST_MEMBERS = 5000
 """In all the groups of one service."""
 
@@ -154,10 +155,7 @@ class Function(Spec):
         Rule(
             {
                 "anyOf": [
-                    *(
-                        {"required": [field]}
-                        for field in ("site", "forEach", "template", "workloadRef")
-                    ),
+                    *({"required": [f]} for f in ("site", "forEach", "template", "workloadRef")),
                     {"required": ["demand"], "properties": {"demand": {"minProperties": 1}}},
                 ]
             },
@@ -200,10 +198,7 @@ class Stream(Spec):
     """Makes it a call: the consumer sends requests at this rate, and waits for the round trip."""
     background: Flag = False
     """It takes bandwidth, but its consumer does not wait for it, as with models or assets."""
-    env: (
-        Annotated[str, StringConstraints(pattern=r"^[A-Za-z_][A-Za-z0-9_.-]*$", max_length=253)]
-        | None
-    ) = None
+    env: VariableName | None = None
     """A variable of the consumer's template that gets the address, in place of its own value."""
     env_format: Annotated[str, StringConstraints(max_length=1024)] | None = None
     """Its form, with {host}, {port} and {port:NAME}. Default: {host}:{port}."""

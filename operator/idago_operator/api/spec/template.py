@@ -48,10 +48,8 @@ class _Part(Model):
     @classmethod
     def _refuse_misspellings(cls, data: Any) -> Any:
         known = cls.known()
-        strangers = [name for name in data if name not in known] if isinstance(data, dict) else []
-        errors = [
-            _misspelt(name, known) for name in strangers if nearest(name, known, cls.likeness)
-        ]
+        extra = [name for name in data if name not in known] if isinstance(data, dict) else []
+        errors = [_misspelt(name, known) for name in extra if nearest(name, known, cls.likeness)]
         if errors:
             raise ValidationError.from_exception_data(cls.__name__, errors)
         return data

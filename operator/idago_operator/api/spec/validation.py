@@ -88,9 +88,8 @@ def _pool_errors(at: Path, pools: Sequence[Pool]) -> Iterator[FieldError]:
                 yield FieldError((*at, index, "tolerations", position), problem)
         for name in pool.prices or ():
             if pool.capacity is not None and name not in pool.capacity:
-                yield FieldError(
-                    (*at, index, "prices", name), unknown("resource", name, pool.capacity)
-                )
+                message = unknown("resource", name, pool.capacity)
+                yield FieldError((*at, index, "prices", name), message)
 
 
 def _graph_errors(spec: ServiceSpec) -> Iterator[FieldError]:
@@ -105,9 +104,8 @@ def _graph_errors(spec: ServiceSpec) -> Iterator[FieldError]:
         yield from _address_errors(at, stream)
     yield from _repeats(("spec", "groups"), "group", (group.name for group in spec.groups))
     for index, group in enumerate(spec.groups):
-        yield from _repeats(
-            ("spec", "groups", index, "members"), "member", (m.name for m in group.members or ())
-        )
+        members = (member.name for member in group.members or ())
+        yield from _repeats(("spec", "groups", index, "members"), "member", members)
     yield from group_errors(spec)
     yield from _cycle_errors(spec)
     # A misspelt name would make false sources and destinations.
@@ -124,9 +122,8 @@ def _address_errors(at: Path, stream: Stream) -> Iterator[FieldError]:
         if field not in known:
             yield FieldError((*at, "envFormat"), unknown("part", field, known))
     if stream.relay and not stream.can_be_relayed:
-        yield FieldError(
-            (*at, "relay"), "a call, or a stream with several ports, passes no relay; remove it"
-        )
+        message = "a call, or a stream with several ports, passes no relay; remove it"
+        yield FieldError((*at, "relay"), message)
 
 
 def _cycle_errors(spec: ServiceSpec) -> Iterator[FieldError]:
@@ -167,9 +164,8 @@ def _port_errors(spec: ServiceSpec) -> Iterator[FieldError]:
             yield FieldError((*at, "address"), "the port must be from 1 to 65535")
     for at, relay in relays_of(spec):
         if not pods.ports(relay.template["spec"]):
-            yield FieldError(
-                (*at, "template"), "a relay needs a containerPort to serve on; add one"
-            )
+            message = "a relay needs a containerPort to serve on; add one"
+            yield FieldError((*at, "template"), message)
 
 
 def relays_of(spec: ServiceSpec) -> list[tuple[Path, RelaySpec]]:

@@ -8,12 +8,16 @@ from idago_operator.api import names, pods
 from idago_operator.api.base import Json
 from idago_operator.api.errors import FieldError, Path, unknown
 from idago_operator.api.spec.protection import single_points
-from idago_operator.api.spec.service import Function, ServiceSpec
+from idago_operator.api.spec.service import ServiceSpec
 from idago_operator.api.spec.topology import TopologySpec
 from idago_operator.api.spec.validation import relays_of
 
 _REFERENCE = re.compile(r"(?<!\$)\$\((IDAGO_(?:INPUT|HOST|PORT)\w*)\)")
 _MENTION = re.compile("IDAGO_(INPUT|HOST|PORT)")
+_INPUTS_UNUSED = (
+    "it uses none of its inputs' variables, so the planned traffic may not flow; "
+    "name the variable that it reads in the stream's env, or use $(IDAGO_INPUT_...)"
+)
 
 
 def topology_warnings(spec: TopologySpec) -> Iterator[FieldError]:
@@ -32,22 +36,12 @@ def service_warnings(spec: ServiceSpec, steered: Mapping[str, Json]) -> Iterator
     for index, function in enumerate(spec.functions):
         if function.template:
             at, streams = ("spec", "functions", index), spec.inputs[function.name]
-            inputs = {
-                s.source: _can_be_reached(spec, spec.function[s.source], steered) for s in streams
-            }
+            inputs = {s.source: _can_be_reached(spec, s.source, steered) for s in streams}
             more = [names.port_variable(s.source, port) for s in streams for port in s.ports]
             yield from _unset(at, function.template, inputs, [*more, "IDAGO_INPUTS"])
-            told = any(stream.env for stream in streams) or _MENTION.search(
-                json.dumps(function.template)
-            )
-            if any(inputs.values()) and not told:
-                cure = (
-                    "name the variable that it reads in the stream's env, or use $(IDAGO_INPUT_...)"
-                )
-                problem = (
-                    "it uses none of its inputs' variables, so the planned traffic may not flow"
-                )
-                yield FieldError((*at, "template"), f"{problem}; {cure}")
+            is_mentioned = _MENTION.search(json.dumps(function.template))
+            if any(inputs.values()) and not (is_mentioned or any(s.env for s in streams)):
+                yield FieldError((*at, "template"), _INPUTS_UNUSED)
     points = single_points(spec)
     for index, function in enumerate(spec.functions):
         if function.name in points:
@@ -90,12 +84,10 @@ def _references(pod_spec: Json) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _can_be_reached(spec: ServiceSpec, producer: Function, steered: Mapping[str, Json]) -> bool:
-    members = (
-        m for group in spec.groups if group.name == producer.for_each for m in group.members or ()
-    )
-    outside = producer.address or (
-        not spec.inputs[producer.name] and any(m.address for m in members)
-    )
+def _can_be_reached(spec: ServiceSpec, name: str, steered: Mapping[str, Json]) -> bool:
+    producer = spec.function[name]
+    groups = (group for group in spec.groups if group.name == producer.for_each)
+    members_have_address = any(m.address for group in groups for m in group.members or ())
+    outside = producer.address or (members_have_address and not spec.inputs[name])
     pod_spec = producer.template["spec"] if producer.template else steered.get(producer.name)
     return bool(pods.ports(pod_spec) if pod_spec else outside or producer.workload_ref)

@@ -54,9 +54,7 @@ def pod_groups(plans: Iterable[ServicePlan]) -> Iterator[PodGroup]:
 
 
 def plan_loads(plans: Iterable[ServicePlan]) -> Loads[PoolId]:
-    records: list[Instance | Relay] = []
-    relays: dict[str, Relay] = {}
-    for plan in plans:
-        records += plan.instances
-        relays |= {relay.name: relay for relay in plan.relays}
-    return pool_loads([*records, *relays.values()])
+    plans = list(plans)
+    instances = [instance for plan in plans for instance in plan.instances]
+    relays = {relay.name: relay for plan in plans for relay in plan.relays}
+    return pool_loads([*instances, *relays.values()])

@@ -19,10 +19,8 @@ def migrate_status(status: Json) -> Json:
         for each in kept
         if each["type"] == "Protected" and each["status"] != "True"
     ]
-    return _migrate_service(status) | {
-        "conditions": kept,
-        "unprotectedSince": next(iter(since), None),
-    }
+    changed = {"conditions": kept, "unprotectedSince": next(iter(since), None)}
+    return _migrate_service(status) | changed
 
 
 def migrate_plan_file(plan: Any) -> Any:
@@ -30,9 +28,8 @@ def migrate_plan_file(plan: Any) -> Any:
     services = plan.get("services") if isinstance(plan, dict) else None
     if not isinstance(services, list) or "formatVersion" in plan:
         return plan
-    return plan | {
-        "services": [_migrate_service(s) if isinstance(s, dict) else s for s in services]
-    }
+    services = [_migrate_service(s) if isinstance(s, dict) else s for s in services]
+    return plan | {"services": services}
 
 
 def _migrate_service(plan: Json) -> Json:

@@ -24,14 +24,11 @@ LARGEST_LIST = 300_000
 
 def _joined(data: Any, *fields: str) -> Any:
     """In memory a member's function has one name, and in JSON that is split in two."""
-    field = next(
-        (field for field in fields if isinstance(data, dict) and isinstance(data.get(field), str)),
-        None,
-    )
-    if field is None:
-        return data
-    member = data.get("member") or names.member_of(data[field])
-    return data | {field: names.of_member(names.written(data[field]), member), "member": member}
+    for field in fields:
+        if isinstance(data, dict) and isinstance(name := data.get(field), str):
+            member = data.get("member") or names.member_of(name)
+            return data | {field: names.of_member(names.written(name), member), "member": member}
+    return data
 
 
 FunctionName = Annotated[Text, PlainSerializer(names.written)]

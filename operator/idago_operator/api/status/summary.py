@@ -1,10 +1,11 @@
 """A plan's instances summed up by function, for people to read."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from idago_operator.api import names
+from idago_operator.api.grouping import grouped
 from idago_operator.api.status.plan import Instance, ServicePlan
 
 
@@ -36,10 +37,8 @@ class Summed(NamedTuple):
 
 
 def by_function(plan: ServicePlan) -> list[Summed]:
-    same: dict[str, list[Instance]] = defaultdict(list)
-    for each in plan.instances:
-        same[names.written(each.function)].append(each)
-    return [Summed(*item) for item in same.items()]
+    groups = grouped(plan.instances, lambda instance: names.written(instance.function))
+    return [Summed(function, instances) for function, instances in groups.items()]
 
 
 def few(values: Iterable[str], word: str) -> str:
