@@ -5,6 +5,8 @@ from typing import Any
 
 import yaml
 
+LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
 _BOOLEANS = dict.fromkeys(("y", "yes", "true", "on"), True)
 _BOOLEANS |= dict.fromkeys(("n", "no", "false", "off"), False)
 _WORDS: dict[str, Any] = {

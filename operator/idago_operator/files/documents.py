@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from idago_operator.api.errors import NO_BREAK, Path
-from idago_operator.files.dialect import read_scalar
+from idago_operator.files.dialect import LOADER, read_scalar
 from idago_operator.files.text import UnreadableError, decode, parts
 
 MAX_DEPTH = 64
@@ -62,7 +62,7 @@ class _Builder:
 
     def documents(self, text: str, offset: int) -> Iterator[Document]:
         self._offset = offset
-        self._events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        self._events = yaml.parse(text, LOADER)
         try:
             for event in self._events:
                 if isinstance(event, yaml.NodeEvent):
@@ -70,7 +70,7 @@ class _Builder:
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark
             line = offset + (mark.line if mark else 0) + 1
-            if "nesting" in str(error.problem):  # The parser looks ahead, and has its own limit.
+            if "nesting" in str(error.problem):  # The parser looks ahead, with its own depth limit.
                 raise UnreadableError(line, _TOO_DEEP) from None
             cure = _cure(text.splitlines()[max(0, mark.line - 1) : mark.line + 1] if mark else [])
             message = f"this is not valid YAML ({error.problem}); {cure}"

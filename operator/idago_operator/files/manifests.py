@@ -31,6 +31,7 @@ from idago_operator.files.text import MAX_BYTES
 MAX_SERVICES = 10_000
 SUFFIXES = ".yaml", ".yml", ".json"
 _OURS = [resource.kind for resource in RESOURCES]
+_WORKLOADS = [("apps/v1", kind) for kind in WORKLOAD_KINDS]
 _TOP_LEVEL = "apiVersion", "kind", "metadata", "spec", "status"
 
 
@@ -82,14 +83,14 @@ def read_manifests(paths: Sequence[str], namespace: str | None = None) -> Manife
     manifests, named = Manifests(), 0
     for source in dict.fromkeys(source for path in paths for source in _sources(path)):
         data, documents, mistakes = _read(source)
-        named += sum(_is_service(item) for d in documents for item in _items(d))
+        items = [item for document in documents for item in _items(document)]
+        named += sum(map(_is_service, items))
         if named > MAX_SERVICES:
             raise BadInputError(f"{named} ServiceDAGs are too many; the limit is {MAX_SERVICES}")
         manifests.mistakes += mistakes
         manifests.files.append((data, documents))
-        for document in documents:
-            for item in _items(document):
-                _add(manifests, _name(source), item, namespace or "default")
+        for item in items:
+            _add(manifests, _name(source), item, namespace or "default")
     for service in manifests.of_kind("ServiceDAG"):
         for at in references(service.body.get("spec"), service.id.namespace):
             manifests.mistakes += manifests.unusable.pop(at, [])
@@ -115,8 +116,8 @@ def read_file(
 
 def _sources(path: str) -> list[str]:
     if path == "-" or not Path(path).is_dir():
-        return [path if path == "-" else str(Path(path))]
-    # Like `kubectl apply -f`, it does not look into folders below.
+        return [str(Path(path))]
+    # As with `kubectl apply -f`, subfolders are not read.
     inside = sorted(Path(path).iterdir())
     files = [str(file) for file in inside if file.suffix.lower() in SUFFIXES and file.is_file()]
     if not files:
@@ -172,16 +173,14 @@ def _items(document: Document) -> Iterator[Document]:
 def _add(manifests: Manifests, source: str, document: Document, namespace: str) -> None:
     body = document.value
     if errors := list(_envelope_errors(body)):
-        manifests.mistakes += [f"{source}:{document.line(f.path)}: {f}" for f in errors]
+        manifests.mistakes += [f"{source}:{document.line(e.path)}: {e}" for e in errors]
         return
-    is_service = (body.get("apiVersion"), body.get("kind")) == ("v1", "Service") and isinstance(
-        body.get("spec"), dict
-    )
-    if is_service and (named := parse(_Metadata, body.get("metadata"), ())[0]):
-        manifests.services.append(
-            body | {"metadata": {"name": named.name, "namespace": named.namespace or namespace}}
-        )
-    if not (_is_ours(body) or _is_workload(body)):
+    kind = body.get("apiVersion"), body.get("kind")
+    has_spec = isinstance(body.get("spec"), dict)
+    if kind == ("v1", "Service") and has_spec and (named := _metadata(body)):
+        metadata = {"name": named.name, "namespace": named.namespace or namespace}
+        manifests.services.append(body | {"metadata": metadata})
+    if not (_is_ours(body) or (kind in _WORKLOADS and _metadata(body))):
         return
     metadata = without_nulls(body["metadata"])
     if body["kind"] == "ClusterTopology":
@@ -199,10 +198,8 @@ def _add(manifests: Manifests, source: str, document: Document, namespace: str) 
         manifests.mistakes.append(manifest.describe(problem))
 
 
-def _is_workload(body: Json) -> bool:
-    if body.get("kind") not in WORKLOAD_KINDS or body.get("apiVersion") != "apps/v1":
-        return False
-    return parse(_Metadata, body.get("metadata"), ())[0] is not None
+def _metadata(body: Json) -> _Metadata | None:
+    return parse(_Metadata, body.get("metadata"), ())[0]
 
 
 def _is_ours(body: Json) -> bool:
@@ -213,14 +210,10 @@ def _is_ours(body: Json) -> bool:
 
 
 def _envelope_errors(body: object) -> Iterator[FieldError]:
-    if not isinstance(body, dict):
-        hidden = isinstance(body, str) and "\u00a0" in body
-        yield FieldError(
-            (),
-            f"this {NO_BREAK}"
-            if hidden
-            else "expected a Kubernetes resource, with apiVersion and kind",
-        )
+    if isinstance(body, str) and "\u00a0" in body:
+        yield FieldError((), f"this {NO_BREAK}")
+    elif not isinstance(body, dict):
+        yield FieldError((), "expected a Kubernetes resource, with apiVersion and kind")
     elif body.get("kind") is None and body.keys() & {"apiVersion", "spec"}:
         yield FieldError((), f"this resource has no kind; add one, such as {' or '.join(_OURS)}")
     elif _is_ours(body):

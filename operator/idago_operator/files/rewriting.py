@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from idago_operator.api.base import Json, json_for_yaml
+from idago_operator.files.dialect import LOADER
 from idago_operator.files.documents import Document, read_documents
 from idago_operator.files.text import decode, parts
 
@@ -90,14 +91,14 @@ def _roots(text: str) -> list[_Node]:
         return starts[mark.line] + int(mark.column) if mark.line < len(starts) else len(text)
 
     open_nodes = [_Node(None, 0, 0)]
-    for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
+    for event in yaml.parse(text, LOADER):
         if isinstance(event, yaml.CollectionEndEvent):
             open_nodes.pop().end = at(event.end_mark)
         elif isinstance(event, yaml.NodeEvent):
-            open_nodes[-1].children.append(
-                node := _Node(event, at(event.start_mark), at(event.end_mark))
-            )
-            open_nodes += [node] * isinstance(event, yaml.CollectionStartEvent)
+            node = _Node(event, at(event.start_mark), at(event.end_mark))
+            open_nodes[-1].children.append(node)
+            if isinstance(event, yaml.CollectionStartEvent):
+                open_nodes.append(node)
     return open_nodes[0].children
 
 
@@ -157,6 +158,4 @@ def _shown(value: Any, quoted: bool) -> str:
     if isinstance(value, list):
         return f"[{', '.join(_shown(item, quoted) for item in value)}]"
     is_plain = isinstance(value, str) and _PLAIN.fullmatch(value) and _values(value) == [value]
-    if is_plain and not quoted:
-        return str(value)
-    return json_for_yaml(value)
+    return str(value) if is_plain and not quoted else json_for_yaml(value)

@@ -38,12 +38,10 @@ def measure_service(
     topology: TopologySpec,
     ready: ReadySince,
 ) -> Measured:
-    history, spec = History(source, end, key, revision, topology, ready), revision.written
-    figures = [
-        figure
-        for function in spec.functions
-        for figure in _of_function(history, revision, function)
-    ]
+    history = History(source, end, key, revision, topology, ready)
+    figures: list[Figure] = []
+    for function in revision.written.functions:
+        figures += _of_function(history, revision, function)
     figures += _of_streams(Traffic(history, revision, multicast=topology.multicast))
     resources = {"cpu", *(r for shape in revision.shapes.values() for r in shape.own)}
     use = {
@@ -68,9 +66,8 @@ def _of_function(history: History, revision: Revision, function: Function) -> It
     if demand and not function.members_per_pod:
         busy = [readings[r] for r in ("cpu", "nvidia.com/gpu") if r in readings]
         reading = busy[0] if busy else _of_resource(history, function, "cpu")
-        yield _figure(
-            reading, "burstiness", function.burstiness, reading.burstiness, function=function.name
-        )
+        declared, measured = function.burstiness, reading.burstiness
+        yield _figure(reading, "burstiness", declared, measured, function=function.name)
 
 
 def _of_resource(history: History, function: Function, resource: str) -> Reading:
@@ -113,11 +110,8 @@ def measure_links(source: Source, end: float, topology: TopologySpec) -> Measure
         found = trips.get(frozenset((link.source, link.target)), [])
         reading = curves.read(curves.busiest(found), grid, "the roundTrips query")
         one_way = (seconds := reading.percentile(_LATE)) and 1000 * seconds / 2
-        figures.append(
-            _figure(
-                reading, "latency", link.latency, one_way, source=link.source, target=link.target
-            )
-        )
+        owner = {"source": link.source, "target": link.target}
+        figures.append(_figure(reading, "latency", link.latency, one_way, **owner))
     return Measured(figures)
 
 

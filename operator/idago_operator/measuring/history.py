@@ -52,12 +52,7 @@ class History:
     ) -> None:
         self._source, self._end, self._functions = source, end, revision.written.function
         self._namespace, self._ready = key.namespace, ready
-        self.directory = directory = Directory(key, revision, topology)
-        self._names = {
-            "namespace": key.namespace,
-            "pods": directory.pods,
-            "workloads": directory.workloads,
-        }
+        self.directory = Directory(key, revision, topology)
         self.by_unit = cache(self._by_unit)
 
     @cached_property
@@ -75,7 +70,8 @@ class History:
 
     def _ask(self, name: str, grid: Grid, span: float) -> list[Series]:
         query = getattr(self._source.queries, name) if self.directory else ""
-        return self._source.ask(query, grid, span, **self._names)
+        selectors = {"pods": self.directory.pods, "workloads": self.directory.workloads}
+        return self._source.ask(query, grid, span, namespace=self._namespace, **selectors)
 
     def _series(self, name: str) -> list[Series]:
         return self._ask(name, self.grid, max(self.grid.step, 2.5 * self._interval))
@@ -102,8 +98,7 @@ class History:
     @cached_property
     def flows(self) -> Mapping[tuple[str, str], Curve]:
         """Bytes a second, by the names of the sending and the receiving workload."""
-        found = {}
-        for series in self._series("flows"):
-            curve = curves.of_series(series, self.grid)
-            found[series.labels.get("from", ""), series.labels.get("to", "")] = curve
-        return found
+        return {
+            (s.labels.get("from", ""), s.labels.get("to", "")): curves.of_series(s, self.grid)
+            for s in self._series("flows")
+        }

@@ -5,7 +5,7 @@ import re
 import ssl
 import time
 import urllib.request
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,7 @@ from urllib.parse import unquote, urlencode
 import numpy as np
 import urllib3
 from numpy.typing import NDArray
-from pydantic import BaseModel, ValidationError
+from pydantic import AliasPath, BaseModel, Field, ValidationError
 
 from idago_operator.api.base import Json
 from idago_operator.errors import BadInputError, MetricsError
@@ -75,12 +75,8 @@ class _Result(BaseModel):
     values: list[tuple[float, float]] = []
 
 
-class _Data(BaseModel):
-    result: list[_Result]
-
-
 class _Answer(BaseModel):
-    data: _Data
+    results: list[_Result] = Field(validation_alias=AliasPath("data", "result"))
     warnings: list[str] = []
 
 
@@ -111,14 +107,14 @@ class Prometheus:
             found.setdefault(tuple(sorted(result.metric.items())), []).append(points)
         return [_on_grid(dict(labels), np.vstack(parts), grid) for labels, parts in found.items()]
 
-    def _results(self, query: str, grid: Grid, splits: int = 8) -> Iterator[_Result]:
+    def _results(self, query: str, grid: Grid, splits: int = 8) -> list[_Result]:
+        """Ask for the grid in halves if the server finds it too large."""
         try:
-            results = self._ask(query, grid)
+            return self._ask(query, grid)
         except _TooLargeError:
             if grid.size < 2 or not splits:
                 raise
-            results = [r for half in grid.halves() for r in self._results(query, half, splits - 1)]
-        yield from results
+            return [r for half in grid.halves() for r in self._results(query, half, splits - 1)]
 
     def _ask(self, query: str, grid: Grid) -> list[_Result]:
         fields = {"query": query, "start": grid.start, "end": grid.end, "step": grid.step}
@@ -132,21 +128,17 @@ class Prometheus:
         # Thanos answers with what its other stores have, which would read as less use.
         if partial := [text for text in answer.warnings if not text.startswith("PromQL")]:
             raise self._error(f"gave only part of the data: {self._quoted(partial[0])}")
-        return answer.data.result
+        return answer.results
 
     def _post(self, form: str) -> tuple[int, bytes]:
         """A redirect is not followed, since it could lead the credentials elsewhere."""
         url = f"{self.address}/api/v1/query_range" + f"?{self._url.query}" * bool(self._url.query)
         kinds = {"Content-Type": "application/x-www-form-urlencoded", "Accept-Encoding": "gzip"}
+        headers = kinds | self._headers()
         deadline, body = time.monotonic() + self._timeout, bytearray()
         try:
             with self._http.request(
-                "POST",
-                url,
-                body=form,
-                headers=kinds | self._headers(),
-                redirect=False,
-                preload_content=False,
+                "POST", url, body=form, headers=headers, redirect=False, preload_content=False
             ) as response:
                 assert isinstance(response, urllib3.HTTPResponse)
                 while chunk := response.read1(2**20):
@@ -211,9 +203,8 @@ class Prometheus:
         except ValidationError:
             said = "it redirects; give the final URL" if 300 <= status < 400 else ""
         message = f"answered with HTTP {status}" + f": {_HINTS.get(status, said)}".rstrip(": ")
-        return (_TooLargeError if _TOO_LARGE.search(said) else MetricsError)(
-            *self._error(message).args
-        )
+        error = self._error(message)
+        return _TooLargeError(str(error)) if _TOO_LARGE.search(said) else error
 
     def _error(self, what: str) -> MetricsError:
         return MetricsError(f"Prometheus at {self.address} {what}")
@@ -232,11 +223,8 @@ def _parsed(url: str, setting: str, example: str) -> urllib3.util.Url:
     except urllib3.exceptions.LocationParseError:
         parsed = urllib3.util.Url()
     # A password with a slash in it would be taken for a port and a path, and then be shown.
-    if (
-        parsed.scheme not in ("http", "https")
-        or not parsed.host
-        or url.count("@") > bool(parsed.auth)
-    ):
+    has_stray_at = url.count("@") > bool(parsed.auth)
+    if parsed.scheme not in ("http", "https") or not parsed.host or has_stray_at:
         raise BadInputError(f"{setting}: give a URL such as {example}")
     return parsed
 
@@ -254,15 +242,13 @@ def _text(given: str | Path, what: str) -> str:
         return (given.read_text("utf-8-sig") if isinstance(given, Path) else given).strip()
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or "it is not UTF-8 text"
-        raise MetricsError(
-            f"the file of --prometheus-{what}-file cannot be read: {cause}"
-        ) from None
+        flag = f"--prometheus-{what}-file"
+        raise MetricsError(f"the file of {flag} cannot be read: {cause}") from None
 
 
 def _on_grid(labels: dict[str, str], points: NDArray[np.float64], grid: Grid) -> Series:
     steps = np.rint((points[:, 0] - grid.start) / grid.step).astype(np.intp)
     inside = (steps >= 0) & (steps < grid.size)
     values = points[inside, 1]
-    return Series(
-        labels, steps[inside], np.where(np.isfinite(values) & (values >= 0), values, np.nan)
-    )
+    usable = np.isfinite(values) & (values >= 0)
+    return Series(labels, steps[inside], np.where(usable, values, np.nan))

@@ -9,9 +9,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from idago import Hop
 from idago_operator.api import names
+from idago_operator.api.grouping import grouped
 from idago_operator.api.spec.service import Function, ServiceSpec
 from idago_operator.api.spec.topology import TopologySpec
-from idago_operator.api.status.plan import Input, Instance, Plan, PlannedService, PoolUsage
+from idago_operator.api.status.plan import Input, Instance, Plan, PlannedService
 from idago_operator.api.status.summary import Summed, by_function
 from idago_operator.api.units import show_amounts
 from idago_operator.planning.relays import ends, information
@@ -79,19 +80,12 @@ def render(plan: Plan, topology: Topology) -> str:
         map=site_map(topology.spec),
         services=services,
         link_usage={(used.source, used.target): used for used in plan.links},
-        site_usage=_site_usage(plan),
+        site_usage=grouped(plan.pools, lambda used: used.site),
         heaviest=max((used.load for used in plan.links), default=1),
         show_amounts=show_amounts,
         unpacked=describe_blocks(plan.extra_blocks) if plan.extra_blocks else None,
         box_height=BOX_HEIGHT,
     )
-
-
-def _site_usage(plan: Plan) -> dict[str, list[PoolUsage]]:
-    usage: dict[str, list[PoolUsage]] = defaultdict(list)
-    for used in plan.pools:
-        usage[used.site].append(used)
-    return dict(usage)
 
 
 def _routes(
@@ -129,10 +123,8 @@ def _service(
     groups = [function for function in by_function(service) if function.members]
     if groups:
         nodes, edges = _summed(groups, nodes, edges)
-    marks = {
-        "links": sorted({hop for route in routes for hop in route.hops}),
-        "sites": sorted({instance.site for instance in service.instances}),
-    }
+    links = sorted({hop for route in routes for hop in route.hops})
+    sites = sorted({instance.site for instance in service.instances})
     return {
         "plan": service,
         "advice": False,
@@ -140,7 +132,7 @@ def _service(
         "groups": groups,
         "placement": _diagram(nodes, edges) if nodes else None,
         "routes": list(zip(routes, shared, strict=True)),
-        "marks": marks,
+        "marks": {"links": links, "sites": sites},
     }
 
 
@@ -170,14 +162,8 @@ def _summed(
 def _route_edge(route: Route, shared: bool) -> Edge:
     hops = len(route.hops)
     label = f"{hops} hop{'s' * (hops > 1)}" if hops else ""
-    return Edge(
-        route.wire.origin,
-        route.consumer.id,
-        label,
-        " → ".join(route.wire.path),
-        shared,
-        route.standby,
-    )
+    tip = " → ".join(route.wire.path)
+    return Edge(route.wire.origin, route.consumer.id, label, tip, shared, route.standby)
 
 
 def _instance_node(instance: Instance) -> Node:
@@ -186,12 +172,11 @@ def _instance_node(instance: Instance) -> Node:
 
 
 def _function_node(function: Function) -> Node:
+    is_pinned = function.site is not None
     if function.for_each:
-        return Node(
-            names.written(function.name), f"each of {function.for_each}", function.site is not None
-        )
+        return Node(names.written(function.name), f"each of {function.for_each}", is_pinned)
     unpinned = f"{function.latency:g}ms" if function.latency else "anywhere"
-    return Node(function.name, function.site or unpinned, function.site is not None)
+    return Node(function.name, function.site or unpinned, is_pinned)
 
 
 def _service_graph(spec: ServiceSpec) -> dict[str, Any]:

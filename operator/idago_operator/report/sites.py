@@ -29,18 +29,13 @@ def site_map(topology: TopologySpec) -> Map:
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(names)
     graph.add_edges_from(link.hops[0] for link in topology.links)
-    hops = _hops(graph, names)
+    lengths = dict(nx.all_pairs_shortest_path_length(graph))
+    hops = np.array([[lengths[a].get(b, np.inf) for b in names] for a in names], dtype=float)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
     points = _unfold(hops)
     points = _fit(_separate(_fit(points, width, height), 74, 34), width, height)
     sites = {name: Point(*point.round(1)) for name, point in zip(names, points, strict=True)}
     return Map(width, height, sites)
-
-
-def _hops(graph: "nx.Graph[str]", names: list[str]) -> np.ndarray:
-    lengths = dict(nx.all_pairs_shortest_path_length(graph))
-    rows = [[lengths[one].get(other, np.inf) for other in names] for one in names]
-    return np.array(rows, dtype=float)
 
 
 def _unfold(hops: np.ndarray) -> np.ndarray:
