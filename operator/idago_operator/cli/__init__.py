@@ -38,15 +38,13 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+_VERSION = typer.Option(
+    "--version", callback=_print_version, is_eager=True, help="Print the version."
+)
+
+
 @app.callback(epilog="Start with: idago plan examples/")
-def _root(
-    _: Annotated[
-        bool,
-        typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Print the version."
-        ),
-    ] = False,
-) -> None:
+def _root(_: Annotated[bool, _VERSION] = False) -> None:
     """Place the functions of streaming services across cloud, edge and access sites."""
 
 

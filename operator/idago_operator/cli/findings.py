@@ -1,9 +1,9 @@
 """Trace the errors of resources back to the lines of the files."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from idago_operator.api.errors import FieldError
+from idago_operator.api.grouping import grouped
 from idago_operator.api.ids import ObjectId
 from idago_operator.api.spec.validation import read_service
 from idago_operator.api.spec.warnings import service_warnings, topology_warnings
@@ -27,18 +27,14 @@ def all_mistakes(
         for service in topology.services:
             mine = [problem for problem in service.errors if problem.reason != excused]
             errors[ObjectId("ServiceDAG", *service.key)] = mine
-    found = [
-        m.describe(problem) for at, m in manifests.found.items() for problem in errors.get(at, ())
-    ]
+    found = [m.describe(e) for at, m in manifests.found.items() for e in errors.get(at, ())]
     return manifests.mistakes + found
 
 
 def show_warnings(manifests: Manifests, topologies: dict[str, Topology]) -> None:
     """For resources in the files, which have no mistakes."""
-    warnings: dict[str, list[tuple[Manifest, FieldError]]] = defaultdict(list)
-    for manifest, warning in _all_warnings(manifests, topologies):
-        warnings[warning.message].append((manifest, warning))
-    for alike in warnings.values():
+    warnings = _all_warnings(manifests, topologies)
+    for alike in grouped(warnings, lambda found: found[1].message).values():
         for manifest, warning in alike[:MOST_ALIKE]:
             tell(f"Warning: {manifest.describe(warning)}")
         if more := alike[MOST_ALIKE:]:

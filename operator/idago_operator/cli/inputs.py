@@ -34,7 +34,7 @@ class Inputs:
 
 
 def load(
-    paths: Sequence[str],
+    paths: Sequence[str] | None,
     *,
     namespace: str | None = None,
     topology: str | None = None,
@@ -46,15 +46,15 @@ def load(
     if cluster and previous:
         raise BadInputError("--cluster compares with what runs, so leave out --previous")
     client = cluster.connect() if cluster else None
-    manifests = read_manifests(paths, namespace or (client.namespace if client else None))
+    manifests = read_manifests(paths or (), namespace or (client.namespace if client else None))
     if paths and cluster and not (manifests.found or manifests.mistakes):
         raise BadInputError("the files hold no ClusterTopology and no ServiceDAG")
     files = snapshot = from_files(manifests)
     if client:
         platform = find_platform(client, Cache(client))
         snapshot = platform.snapshot(files)
-        for each in platform.blind_spots():
-            tell(f"Warning: {each}")
+        for blind_spot in platform.blind_spots():
+            tell(f"Warning: {blind_spot}")
     topologies = read_topologies(snapshot)
     mistakes = all_mistakes(manifests, topologies)
     if not cluster:
@@ -78,19 +78,16 @@ def from_files(manifests: Manifests) -> Snapshot:
         metadata = {field: value for field, value in body["metadata"].items() if field != "uid"}
         return {"kind": body["kind"], "metadata": metadata, "spec": body.get("spec")}
 
-    topologies = {
-        m.id.name: TopologyResource(bare(m.body)) for m in manifests.of_kind("ClusterTopology")
-    }
-    services = {
-        Key.of(m.body): ServiceResource(bare(m.body)) for m in manifests.of_kind("ServiceDAG")
-    }
-    workloads = {m.id: Workload(without_nulls(m.body)) for m in manifests.of_kind(*WORKLOAD_KINDS)}
+    of_kind = manifests.of_kind
+    topologies = {m.id.name: TopologyResource(bare(m.body)) for m in of_kind("ClusterTopology")}
+    services = {Key.of(m.body): ServiceResource(bare(m.body)) for m in of_kind("ServiceDAG")}
+    workloads = {m.id: Workload(without_nulls(m.body)) for m in of_kind(*WORKLOAD_KINDS)}
     return Snapshot(topologies, services, workloads, workloads, datetime.now(UTC))
 
 
 def _choose(topologies: dict[str, Topology], name: str | None, in_files: set[Key]) -> Topology:
-    known = {each.name: each for each in topologies.values() if each.resource}
-    used = [each for each in known.values() if any(s.key in in_files for s in each.services)]
+    known = {t.name: t for t in topologies.values() if t.resource}
+    used = [t for t in known.values() if any(s.key in in_files for s in t.services)]
     options = used or list(known.values())
     if not known:
         raise BadInputError("no ClusterTopology was found; add one, or draft one with `idago init`")
@@ -110,6 +107,6 @@ def _resume(inputs: Inputs, previous: Plan) -> Inputs:
     """Take a saved plan for what runs."""
     running = {service.key: service.plan() for service in previous.services if service.admitted}
     proof = (previous.lower_bound, previous.bound_digest) if previous.bound_digest else None
-    services = [replace(each, plan=running.get(each.key)) for each in inputs.topology.services]
+    services = [replace(s, plan=running.get(s.key)) for s in inputs.topology.services]
     topology = replace(inputs.topology, services=services, proof=proof)
     return replace(inputs, topology=topology, cost_before=previous.cost, before=running)

@@ -37,16 +37,13 @@ def bottlenecks(admission: Admission, options: Options) -> list[Bottleneck]:
         change = supplied(used.owner, _a_quarter_more(used))
         larger = enlarged(network, [change])
         result = options.solve(larger, services, Previous(base.placements, 0), share=0.2)
-        uses_it = (
-            idago.evaluate(
-                network, services, result.placements, result.evaluation.arrangements
-            ).violations
-            > 0
+        on_present = idago.evaluate(
+            network, services, result.placements, result.evaluation.arrangements
         )
-        saving = max(0.0, base.cost - result.cost) if uses_it else 0.0
-        found.append(
-            Bottleneck(name_of(used.owner), used.fullness, describe(network, change), saving)
-        )
+        # A plan that also fits the present network owes nothing to the added capacity.
+        saving = max(0.0, base.cost - result.cost) if on_present.violations else 0.0
+        name = name_of(used.owner)
+        found.append(Bottleneck(name, used.fullness, describe(network, change), saving))
     return sorted(found, key=lambda bottleneck: -bottleneck.saving)
 
 

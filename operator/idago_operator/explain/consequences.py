@@ -34,17 +34,15 @@ def consequences(declared: Topology, measured: Topology, options: Options) -> Co
     before, admission = planner.plan(declared, options)
     after = before if measured is declared else planner.plan(measured, options)[0]
     cost, broken = _same_places(admission, measured)
-    was, now = (
-        {
-            key
-            for key, d in outcome.decisions.items()
-            if d.level is Level.DESIRED or d.recommendation
-        }
-        for outcome in (before, after)
-    )
+    was, now = _fitting(before), _fitting(after)
     left_out = {str(key): _reason(after, key) for key in sorted(was - now)}
     let_in = [str(key) for key in sorted(now - was)]
     return Consequences(before.totals.cost, cost, broken, after.totals.cost, left_out, let_in)
+
+
+def _fitting(outcome: planner.Outcome) -> set[Key]:
+    decisions = outcome.decisions.items()
+    return {key for key, d in decisions if d.level is Level.DESIRED or d.recommendation}
 
 
 def _reason(outcome: planner.Outcome, key: Key) -> str:
@@ -53,17 +51,13 @@ def _reason(outcome: planner.Outcome, key: Key) -> str:
 
 
 def _same_places(admission: Admission, measured: Topology) -> tuple[float | None, list[str]]:
-    planned = {
-        key
-        for key, c in admission.candidates.items()
-        if c.revision and c.revision == c.service.desired
-    }
-    wanted = [(r, r.desired) for r in measured.in_order() if r.desired and r.key in planned]
+    candidates = admission.candidates.items()
+    planned = {key for key, c in candidates if c.revision and c.revision == c.service.desired}
+    wanted = [(s, s.desired) for s in measured.in_order() if s.desired and s.key in planned]
     providers = find_providers(wanted)
-    true = {str(r.key): to_service(r, revision, measured, providers) for r, revision in wanted}
+    true = {str(s.key): to_service(s, revision, measured, providers) for s, revision in wanted}
     services = [true.get(service.name, service) for service in admission.services]
-    links = measured.network.links
-    network = replace(admission.network, links=links)
+    network = replace(admission.network, links=measured.network.links)
     # Packets follow the true latencies, whatever the plan foresaw.
     evaluate = idago.evaluate if network.routing == "steered" else evaluate_unsteered
     try:

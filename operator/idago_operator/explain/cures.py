@@ -1,7 +1,6 @@
 """What would admit a service that is left out. Each cure is tried as the operator would plan."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import idago
 from idago import Network, Previous, Result
 from idago_operator.api import names
+from idago_operator.api.grouping import grouped
 from idago_operator.api.spec.service import ServiceSpec
 from idago_operator.explain.shortfalls import large_enough, unlimited
 from idago_operator.explain.variations import (
@@ -35,14 +35,9 @@ class Asker(NamedTuple):
     most_priority: int | None
 
 
-def what_would_admit(
-    admission: Admission, waiting: Sequence[idago.Service], asker: Asker, options: Options
-) -> list[str]:
-    """Changes, each of which is enough alone. `waiting` has all that are left out, in order."""
-    return _Inquiry(admission, waiting, asker, options).cures()
+class Inquiry:
+    """`waiting` has every service that is left out, in order of admission."""
 
-
-class _Inquiry:
     def __init__(
         self, admission: Admission, waiting: Sequence[idago.Service], asker: Asker, options: Options
     ) -> None:
@@ -52,6 +47,7 @@ class _Inquiry:
         self._room, self._alone = leftover(admission, self._service)
 
     def cures(self) -> list[str]:
+        """Changes that would admit the service, each of which is enough alone."""
         service, options = self._service, self._options
         raised = _latencies(self._room, self._alone, options)
         attempts = [
@@ -82,53 +78,50 @@ class _Inquiry:
         return service.name in self._plan(service).result.placements
 
     def _more_capacity(self, service: idago.Service) -> str | None:
-        state, network = self._admission, self._admission.network
+        admission, network = self._admission, self._admission.network
         larger: dict[object, Owner] = {}
         for _ in range(MOST_ROUNDS):
-            if not (more := self._shortfalls(state, service)):
+            if not (more := self._shortfalls(admission, service)):
                 return None
             larger |= {(type(owner), owner.id): owner for owner in more}
-            state = self._plan(service, enlarged(network, larger.values()))
-            if service.name in state.result.placements:
+            admission = self._plan(service, enlarged(network, larger.values()))
+            if service.name in admission.result.placements:
                 break
         else:
             return None
         for key in list(larger) if len(larger) > 1 else ():
             fewer = {other: owner for other, owner in larger.items() if other != key}
-            trial = self._plan(service, enlarged(network, fewer.values()))
-            if service.name in trial.result.placements:
-                state, larger = trial, fewer
+            attempt = self._plan(service, enlarged(network, fewer.values()))
+            if service.name in attempt.result.placements:
+                admission, larger = attempt, fewer
         cure = " and ".join(describe(network, owner) for owner in larger.values()) or None
-        also = state.result.placements.keys() - self._admission.result.placements - {service.name}
-        return (
-            f"{cure}, which would also admit {', '.join(sorted(also))}" if cure and also else cure
+        also = (
+            admission.result.placements.keys() - self._admission.result.placements - {service.name}
         )
+        if cure and also:
+            cure += f", which would also admit {', '.join(sorted(also))}"
+        return cure
 
-    def _shortfalls(self, state: Admission, service: idago.Service) -> list[Owner]:
-        room, alone = leftover(state, service)
+    def _shortfalls(self, admission: Admission, service: idago.Service) -> list[Owner]:
+        room, alone = leftover(admission, service)
         if (found := _fits(unlimited(room), alone, self._options)) is None:
             return []
-        others = [each for each in state.services if each.name != service.name]
-        placements = {**state.result.placements, **found.placements}
+        others = [each for each in admission.services if each.name != service.name]
+        placements = {**admission.result.placements, **found.placements}
         try:
-            together = replace(state, services=[*others, service]).evaluate(placements)
+            together = replace(admission, services=[*others, service]).evaluate(placements)
         except idago.InvalidPlacementError:
             return []
         return [large_enough(used) for used in together.usage if used.overloaded]
 
     def _fewer_restrictions(self) -> Iterator[str]:
-        same: dict[str, list[idago.Function]] = defaultdict(list)
-        for function in self._service.functions:
-            same[names.written(function.name)].append(function)
-        for name, some in same.items():
+        for name, some in grouped(self._service.functions, lambda f: names.written(f.name)).items():
             written = self._asker.spec.function[name]
             for field, default in ("sites", None), ("pools", None), ("singleton", False):
                 changed = with_changes(self._service, {f.name for f in some}, **{field: default})
                 # A steered workload is one instance, whatever its spec says.
-                is_set = getattr(written, field) != default and not (
-                    default is False and written.workload_ref
-                )
-                if is_set and self._admits(changed):
+                is_implied = field == "singleton" and written.workload_ref
+                if getattr(written, field) != default and not is_implied and self._admits(changed):
                     yield f"remove `{field}` from {name}"
 
     def _higher_priority(self) -> Iterator[str]:
@@ -155,10 +148,8 @@ def _latencies(network: Network, service: idago.Service, options: Options) -> di
         return {}
 
     def needed(result: Result) -> dict[str, float]:
-        times = {
-            as_written(at.stream): at.value
-            for at in sorted(result.evaluation.latencies, key=lambda at: at.value)
-        }
+        latest_last = sorted(result.evaluation.latencies, key=lambda at: at.value)
+        times = {as_written(at.stream): at.value for at in latest_last}
         return {s: time for s, time in times.items() if time > limits.get(s, math.inf)}
 
     def excess(result: Result) -> float:

@@ -23,9 +23,8 @@ def why_not(
     asked = {name for name in service.function if function in (name, names.written(name))}
     here = [i for i in placements[service.name] if i.function in asked]
     places = Counter(f"{i.site}/{i.pool}" if i.pool else i.site for i in here).most_common()
-    now = some_of(
-        [f"{at} for {n} members" if len(asked) > 1 else at for at, n in places], 6
-    ).replace(";", ",")
+    listed = [f"{at} for {n} members" if len(asked) > 1 else at for at, n in places]
+    now = some_of(listed, 6).replace(";", ",")
     if asked == {i.function for i in here if i.site == site and pool in (None, i.pool)}:
         return f"{function} does run at {place}. Its instances are at {now}."
     lead, original = f"{function} runs at {now}.", service.function[min(asked)]
@@ -39,9 +38,8 @@ def why_not(
         return f"{lead} It has no demand and no pod, so it takes no pool."
     if pool and pool not in (original.pools or [pool]):
         return f"{lead} Its spec's `pools` leaves out {pool}."
-    others = {
-        at for at in admission.network.pool if at.site == site and pool not in (None, at.name)
-    }
+    at_site = (at for at in admission.network.pool if at.site == site)
+    others = {at for at in at_site if pool not in (None, at.name)}
     last = replace(service, priority=min(s.priority for s in admission.services))
     partners = _partners(service, original.name, site, here)
 

@@ -25,9 +25,8 @@ def unlimited(network: Network) -> Network:
         return owner
 
     owners: list[Owner] = [*network.pools, *network.links]
-    return enlarged(
-        network, (supplied(holding_the_same_pods(each), opened(each)) for each in owners)
-    )
+    changed = (supplied(holding_the_same_pods(owner), opened(owner)) for owner in owners)
+    return enlarged(network, changed)
 
 
 def large_enough(used: Usage) -> Owner:

@@ -37,14 +37,14 @@ def validate(files: flags.Files = None, namespace: flags.Namespace = None) -> No
         raise BadInputError("give files or folders, or - for standard input")
     manifests = read_manifests(files, namespace)
     snapshot = from_files(manifests)
-    states = read_topologies(snapshot)
-    if mistakes := all_mistakes(manifests, states, alone=True):
+    topologies = read_topologies(snapshot)
+    if mistakes := all_mistakes(manifests, topologies, alone=True):
         raise BadInputError(*mistakes)
     if not snapshot.topologies and not snapshot.services:
         raise BadInputError("the files hold no ClusterTopology and no ServiceDAG")
-    show_warnings(manifests, states)
+    show_warnings(manifests, topologies)
     say(f"Valid: {len(snapshot.topologies)} ClusterTopology, {len(snapshot.services)} ServiceDAG.")
-    for name in (name for name, state in states.items() if state.resource is None):
+    for name in (name for name, topology in topologies.items() if topology.resource is None):
         say(f"ClusterTopology {name} is not in the files, so its sites and pools were not checked.")
 
 

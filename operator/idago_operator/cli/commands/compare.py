@@ -46,7 +46,7 @@ def compare(
     topology: flags.Topology = None,
 ) -> None:
     """Compare the plan with a greedy scheduler's and the paper's."""
-    inputs = load(files or [], namespace=namespace, topology=topology)
+    inputs = load(files, namespace=namespace, topology=topology)
     network, services = to_problem(inputs.topology)
     with attended(Options(time_limit=time_limit, seed=seed)) as options:
         ours = options.solve(network, services)
@@ -84,13 +84,12 @@ def _show(rows: list[Json], services: int) -> None:
     def cells(row: Json) -> list[str]:
         comparable = ours["cost"] and row["admitted"] == ours["admitted"]
         remark = " (cut short)" if row["stop"] in ("time limit", "interrupted") else ""
+        admitted = f"{row['admitted']} of {services}"
         return [
             _TITLES[row["method"]],
             money(row["cost"]) if row["admitted"] else "-",
             f"{row['cost'] / ours['cost'] - 1:+.1%}" if comparable and row is not ours else "",
-            "no plan in time"
-            if remark and not row["admitted"]
-            else f"{row['admitted']} of {services}",
+            "no plan in time" if remark and not row["admitted"] else admitted,
             f"{row['worstLatencyMs']:g}ms" if row["admitted"] else "-",
             str(row["limitsExceeded"]),
             f"{row['seconds']:.1f} s{remark}",

@@ -38,18 +38,16 @@ def draft_service(paths: Sequence[str], name: str, site: str | None) -> Iterator
     if not bodies:
         raise BadInputError("the files hold no Deployment and no StatefulSet")
     if len(namespaces := {body["metadata"]["namespace"] for body in bodies}) > 1:
-        raise BadInputError(
-            f"a ServiceDAG is for one namespace, and these are in {', '.join(sorted(namespaces))}"
-        )
+        listed = ", ".join(sorted(namespaces))
+        raise BadInputError(f"a ServiceDAG is for one namespace, and these are in {listed}")
     workloads: dict[str, Json] = {}
     for body in bodies:
         label = names.service_label(body["metadata"]["name"].replace(".", "-"))
-        workloads[label if label not in workloads else names.object_name(label, body["kind"])] = (
-            body
-        )
+        function = names.object_name(label, body["kind"]) if label in workloads else label
+        workloads[function] = body
     services = [without_nulls(body) for body in manifests.services]
-    doors = [s for s in services if s["spec"].get("type") in ("LoadBalancer", "NodePort")]
-    exposed = [f for f, body in workloads.items() if any(_selects(s, body) for s in doors)]
+    public = [s for s in services if s["spec"].get("type") in ("LoadBalancer", "NodePort")]
+    exposed = [f for f, body in workloads.items() if any(_selects(s, body) for s in public)]
     calls = _one_to_a_variable(list(_calls(workloads, services)))
     yield from _lines(name, namespaces.pop(), site, workloads, calls, exposed)
 
@@ -60,7 +58,7 @@ def _calls(workloads: Mapping[str, Json], services: Sequence[Json]) -> Iterator[
         for called, other in workloads.items():
             fronts = [s for s in services if called != caller and _selects(s, other)]
             found = (
-                _call(caller, called, variable, text, match, service, other)
+                _Call(caller, called, *_setting(variable, match), _port(match, service, other))
                 for variable, text in _texts(body["spec"]["template"]["spec"])
                 for service in fronts
                 for match in _address(service).finditer(text)
@@ -90,18 +88,15 @@ def _one_to_a_variable(calls: Sequence[_Call]) -> list[_Call]:
 def _selects(service: Json, workload: Json) -> bool:
     selector = service["spec"].get("selector")
     labels = workload["spec"]["template"].get("metadata", {}).get("labels", {})
-    return (
-        isinstance(selector, dict)
-        and bool(selector)
-        and all(labels.get(k) == v for k, v in selector.items())
-    )
+    if not selector or not isinstance(selector, dict):
+        return False
+    return all(labels.get(key) == value for key, value in selector.items())
 
 
 def _texts(pod_spec: Json) -> Iterator[tuple[str | None, str]]:
     containers = [*pod_spec["containers"], *pod_spec.get("initContainers", [])]
-    yield from (
-        (v["name"], str(v["value"])) for c in containers for v in c.get("env", []) if "value" in v
-    )
+    variables = (variable for c in containers for variable in c.get("env", []))
+    yield from ((v["name"], str(v["value"])) for v in variables if "value" in v)
     words = (c.get(field) for c in containers for field in ("command", "args"))
     yield from ((None, str(word)) for some in words if isinstance(some, list) for word in some)
 
@@ -112,35 +107,25 @@ def _address(service: Json) -> re.Pattern[str]:
     return re.compile(rf"(?<![-.\w]){host}(?![-.\w]|://)(:(?P<port>\d+))?")
 
 
-def _call(
-    caller: str,
-    called: str,
-    variable: str | None,
-    text: str,
-    match: re.Match[str],
-    service: Json,
-    workload: Json,
-) -> _Call:
+def _port(address: re.Match[str], service: Json, workload: Json) -> str | None:
+    """The name of the container port that the address leads to, unless that is the first port."""
     listed = [port for port in service["spec"].get("ports") or () if isinstance(port, dict)]
-    served = next(
-        (p for p in listed if str(p.get("port")) == (match["port"] or str(p.get("port")))), {}
-    )
+    served = next((p for p in listed if address["port"] in (None, str(p.get("port")))), {})
     target = served.get("targetPort", served.get("port"))
     ports = pods.ports(workload["spec"]["template"]["spec"])
-    port = next(
-        (p.get("name") for p in ports[1:] if target in (p["containerPort"], p.get("name"))), None
-    )
-    has_port = match["port"] or _URL.search(text[: match.start()])
-    form = text[: match.start()] + ("{host}:{port}" if has_port else "{host}") + text[match.end() :]
+    matching = (p for p in ports[1:] if target in (p["containerPort"], p.get("name")))
+    return next((port.get("name") for port in matching), None)
+
+
+def _setting(variable: str | None, address: re.Match[str]) -> tuple[str | None, str | None]:
+    """The stream's env and envFormat."""
+    before, after = address.string[: address.start()], address.string[address.end() :]
+    has_port = address["port"] or _URL.search(before)
+    form = before + ("{host}:{port}" if has_port else "{host}") + after
     # A password in an address would be copied into the draft.
-    is_plain = variable and not _SECRET.search(form)
-    return _Call(
-        caller,
-        called,
-        variable if is_plain else None,
-        form if is_plain and form != "{host}:{port}" else None,
-        port,
-    )
+    if not variable or _SECRET.search(form):
+        return None, None
+    return variable, None if form == "{host}:{port}" else form
 
 
 def _lines(
@@ -169,23 +154,14 @@ def _lines(
     yield "spec:\n  functions:"
     yield f"    - {json_for_yaml({'name': users, 'site': site or 'fill-in'})}  # {MARK}: their site"
     for function, body in workloads.items():
-        fields = {
-            "name": function,
-            "workloadRef": {"kind": body["kind"], "name": body["metadata"]["name"]},
-            "latency": "1ms",
-        }
+        ref = {"kind": body["kind"], "name": body["metadata"]["name"]}
+        fields = {"name": function, "workloadRef": ref, "latency": "1ms"}
         yield f"    - {json_for_yaml(fields)}  # {MARK}: latency"
     yield "  streams:  # Each goes from the one that is called to its caller."
     rates = {"bandwidth": "1Mbps", "request": "100kbps"}
     for call in kept:
-        given = {
-            "from": call.called,
-            "to": call.caller,
-            **rates,
-            "port": call.port,
-            "env": call.variable,
-            "envFormat": call.form,
-        }
+        address = {"port": call.port, "env": call.variable, "envFormat": call.form}
+        given = {"from": call.called, "to": call.caller, **rates, **address}
         yield f"    - {json_for_yaml({k: v for k, v in given.items() if v})}  # {MARK}: both rates"
     for function in (f for f in workloads if f in exposed or not graph.in_degree(f)):
         fields = {"from": function, "to": users, **rates, "maxLatency": "1s"}

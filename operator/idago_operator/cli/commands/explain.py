@@ -16,7 +16,7 @@ from idago_operator.cli.text import money, say, table
 from idago_operator.errors import BadInputError
 from idago_operator.explain import losses
 from idago_operator.explain.bottlenecks import FULL, bottlenecks
-from idago_operator.explain.cures import Asker, what_would_admit
+from idago_operator.explain.cures import Asker, Inquiry
 from idago_operator.explain.places import why_not
 from idago_operator.planning import planner
 from idago_operator.planning.admission import Admission
@@ -69,17 +69,14 @@ def explain(
     if lose and function:
         raise BadInputError("--lose and --function are different questions; give one")
     live = if_asked(cluster, kubeconfig, context)
-    inputs = load(
-        files or [], namespace=namespace, topology=topology, cluster=live, previous=previous
-    )
+    inputs = load(files, namespace=namespace, topology=topology, cluster=live, previous=previous)
     asked = _select(inputs, service, function)
     if member:
         known = asked[0].desired.spec.function if function and asked[0].desired else {}
         members = [names.member_of(name) or "" for name in known if names.written(name) == function]
         if member not in members:
-            raise BadInputError(
-                f"--member: {unknown('member of that --function', member, filter(None, members))}"
-            )
+            problem = unknown("member of that --function", member, filter(None, members))
+            raise BadInputError(f"--member: {problem}")
         function = names.of_member(function or "", member)
     site, pool = _place(inputs, at) if at else ("", None)
     if lose is not None and lose not in (sites := inputs.topology.spec.site):
@@ -88,43 +85,38 @@ def explain(
     with attended(options) as options:
         outcome, admission = planner.plan(inputs.topology, options)
         if lose:
-            _explain_loss(inputs, outcome, admission, asked, lose, options)
+            _show_loss(admission, asked, lose)
+            _show_new_plan(outcome, losses.plan_without(inputs.topology, outcome, lose, options))
             return
-        for each in asked:
-            runs = outcome.decisions[each.key].level is Level.DESIRED
-            if function and runs:
-                say(why_not(admission, each.key, function, site, pool, options))
-            elif not runs:
-                _explain_absence(inputs, outcome, admission, each, options)
+        left_out = {s.key for s in asked if outcome.decisions[s.key].level is not Level.DESIRED}
+        for subject in asked:
+            if subject.key in left_out:
+                _explain_absence(inputs, outcome, admission, subject, options)
+            elif function:
+                say(why_not(admission, subject.key, function, site, pool, options))
             elif service:
-                say(f"{each.key} is admitted.")
+                say(f"{subject.key} is admitted.")
         if function:
             return
-        if not service and all(
-            outcome.decisions[each.key].level is Level.DESIRED for each in asked
-        ):
+        if not service and not left_out:
             say("Every service is admitted. Ask about a place with --function NAME --at SITE.\n")
         warn_of_packing(outcome.totals)
         _show_bottlenecks(admission, options)
 
 
 def _select(inputs: Inputs, name: str | None, function: str | None) -> list[Service]:
-    services = [
-        each for each in inputs.topology.services if name in (None, each.key.name, str(each.key))
-    ]
+    services = [s for s in inputs.topology.services if name in (None, s.key.name, str(s.key))]
     if name and not services:
-        known = (each.key.name for each in inputs.topology.services)
+        known = (s.key.name for s in inputs.topology.services)
         raise BadInputError(f"--service: {unknown('service', name, known)}")
     if function is None:
         return services
-    having = [
-        each for each in services if each.desired and function in each.desired.written.function
-    ]
+    having = [s for s in services if s.desired and function in s.desired.written.function]
     if not having:
-        known = (f for each in services if each.desired for f in each.desired.written.function)
+        known = (f for s in services if s.desired for f in s.desired.written.function)
         raise BadInputError(f"--function: {unknown('function', function, known)}")
     if len(having) > 1:
-        some = ", ".join(str(each.key) for each in having[:5])
+        some = ", ".join(str(s.key) for s in having[:5])
         cure = f"choose with --service: {some}"
         raise BadInputError(f"{len(having)} services have a function {function}; {cure}")
     return having
@@ -141,18 +133,20 @@ def _place(inputs: Inputs, text: str) -> tuple[str, str | None]:
 
 
 def _explain_absence(
-    inputs: Inputs, outcome: Outcome, admission: Admission, each: Service, options: Options
+    inputs: Inputs, outcome: Outcome, admission: Admission, service: Service, options: Options
 ) -> None:
-    decision = outcome.decisions[each.key]
+    decision = outcome.decisions[service.key]
     if decision.recommendation:
-        say(f"{each.key} would fit, and has mode: Recommend.")
-    elif each.desired is None or decision.rejection is None:
-        say(f"{each.key} has an invalid spec; see its Planned condition.")
+        say(f"{service.key} would fit, and has mode: Recommend.")
+    elif service.desired is None or decision.rejection is None:
+        say(f"{service.key} has an invalid spec; see its Planned condition.")
     else:
-        say(f"{each.key} is not admitted: {planner.reason(decision.rejection)}", "bold")
-        tenant = inputs.topology.spec.tenant(each.key.namespace)
-        asker = Asker(str(each.key), each.desired.written, tenant.max_priority if tenant else 0)
-        cures = what_would_admit(admission, _waiting(inputs, admission, each), asker, options)
+        say(f"{service.key} is not admitted: {planner.reason(decision.rejection)}", "bold")
+        tenant = inputs.topology.spec.tenant(service.key.namespace)
+        asker = Asker(
+            str(service.key), service.desired.written, tenant.max_priority if tenant else 0
+        )
+        cures = Inquiry(admission, _waiting(inputs, admission, service), asker, options).cures()
         if cures:
             say("\n  - ".join(["  Any one of these would admit it:", *cures]))
         else:
@@ -163,35 +157,27 @@ def _explain_absence(
 def _waiting(inputs: Inputs, admission: Admission, asked: Service) -> list[idago.Service]:
     """The one asked about, and those of which nothing runs."""
     placed = admission.result.placements
-    absent = [
-        each
-        for each in inputs.topology.in_order()
-        if each is asked or not (each.recommends or str(each.key) in placed)
-    ]
-    wanted = [(each, each.desired) for each in absent if each.desired]
+    services = inputs.topology.in_order()
+    absent = [s for s in services if s is asked or not (s.recommends or str(s.key) in placed)]
+    wanted = [(s, s.desired) for s in absent if s.desired]
     providers = {**find_providers(wanted), **admission.providers}
-    return [to_service(each, revision, inputs.topology, providers) for each, revision in wanted]
+    return [to_service(s, revision, inputs.topology, providers) for s, revision in wanted]
 
 
-def _explain_loss(
-    inputs: Inputs,
-    outcome: Outcome,
-    admission: Admission,
-    asked: list[Service],
-    site: str,
-    options: Options,
-) -> None:
+def _show_loss(admission: Admission, asked: list[Service], site: str) -> None:
     effects = losses.effects_of_losing(admission, site)
     say(f"If the pools of {site} are lost:", "bold")
-    for key in (each.key for each in asked):
+    for key in (service.key for service in asked):
         if str(key) not in effects:
             say(f"  {key} is not admitted as it is.")
         for line in effects.get(str(key), ()):
             say(f"  {key}: {line}")
-    if not any(effects.get(str(each.key)) for each in asked):
+    if not any(effects.get(str(service.key)) for service in asked):
         say("  No destination is cut off, and none fails over.")
-    after = losses.plan_without(inputs.topology, outcome, site, options)
-    costs = f"{money(after.totals.cost)} an hour, in place of {money(outcome.totals.cost)}"
+
+
+def _show_new_plan(before: Outcome, after: Outcome) -> None:
+    costs = f"{money(after.totals.cost)} an hour, in place of {money(before.totals.cost)}"
     say(f"\nA new plan would then cost {costs}.", "bold")
     for line in losses.shortcomings(after):
         say(f"  {line}")

@@ -12,6 +12,7 @@ import typer
 from idago_operator.api import names
 from idago_operator.api.base import API_VERSION, DnsName, Json
 from idago_operator.api.errors import some_of
+from idago_operator.api.grouping import grouped
 from idago_operator.api.spec.topology import ZONE
 from idago_operator.cli import flags
 from idago_operator.cli.connection import Cluster
@@ -72,13 +73,12 @@ def init(
             raise BadInputError("to draft a ServiceDAG, run: idago init service FILES")
         from idago_operator.cli.commands.draft_service import draft_service
 
-        print("\n".join(list(draft_service(what[1:], name, site))))
+        print("\n".join(draft_service(what[1:], name, site)))
         return
     client = Cluster(kubeconfig, context).connect()
     platform = find_platform(client, Cache(client))
-    nodes = platform.nodes(
-        Devices(platform.of_kind("DeviceClass") | platform.of_kind("ResourceSlice"))
-    )
+    devices = Devices(platform.of_kind("DeviceClass") | platform.of_kind("ResourceSlice"))
+    nodes = platform.nodes(devices)
     if unread := [f"{each}, so its Nodes are left out" for each in platform.blind_spots()]:
         if not nodes:
             raise BadInputError(*unread)
@@ -151,11 +151,9 @@ def _links(sites: Sequence[str]) -> Iterator[str]:
 
 
 def _pools(nodes: Sequence[Node], label: str) -> Iterator[str]:
-    pools: dict[str, list[Node]] = defaultdict(list)
     # A pool with no selector would overlap the others, so one unlabelled Node makes it one pool.
     labelled = all(node.labels.get(label) for node in nodes)
-    for node in nodes:
-        pools[node.labels[label] if labelled else "general"].append(node)
+    pools = grouped(nodes, lambda node: node.labels[label] if labelled else "general")
     for pool, members in sorted(pools.items()):
         devices = sorted({r for node in members for r in node.allocatable if "/" in r})
         words = {"cpu": "cores", "memory": "GiB"} | {device: device for device in devices}

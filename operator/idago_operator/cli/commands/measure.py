@@ -15,6 +15,7 @@ import typer
 from pydantic.alias_generators import to_camel
 
 from idago_operator.api.base import API_VERSION, Json
+from idago_operator.api.grouping import grouped
 from idago_operator.api.ids import Key, ObjectId
 from idago_operator.api.status.measured import Figure, with_figures
 from idago_operator.api.status.resources import timestamp
@@ -53,10 +54,10 @@ class Output(StrEnum):
 
 def _moment(text: str) -> datetime:
     with suppress(ValueError, OverflowError, OSError):
-        is_number = text.replace(".", "", 1).isdecimal()
-        moment = (
-            datetime.fromtimestamp(float(text), UTC) if is_number else datetime.fromisoformat(text)
-        )
+        if text.replace(".", "", 1).isdecimal():
+            moment = datetime.fromtimestamp(float(text), UTC)
+        else:
+            moment = datetime.fromisoformat(text)
         if 1971 < moment.year < 2200:
             return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
     raise typer.BadParameter("give a time such as 2026-05-01T12:00:00Z, or seconds since 1970")
@@ -95,7 +96,7 @@ def measure(
     login = access.login(token_file, user, password_file, ca_file, header, headers_file)
     source = access.source(prometheus, login, timeout, queries, window)
     live = if_asked(cluster, kubeconfig, context)
-    inputs = load(files or [], namespace=namespace, topology=topology, cluster=live)
+    inputs = load(files, namespace=namespace, topology=topology, cluster=live)
     end = (at or datetime.now(UTC)).replace(microsecond=0)
     figures = _measure(inputs, source, end.timestamp())
     if output is Output.YAML:
@@ -106,9 +107,8 @@ def measure(
     if output is Output.JSON:
         print(json.dumps(_to_json(figures, outcome, end, window), indent=1))
     else:
-        say(
-            f"Measured over the {span(window)} up to {timestamp(end)}, from {source.server.address}"
-        )
+        address = source.server.address
+        say(f"Measured over the {span(window)} up to {timestamp(end)}, from {address}")
         _show_figures(figures)
         _show_consequences(outcome)
     return None
@@ -173,12 +173,9 @@ def _print_files(inputs: Inputs, figures: Figures) -> None:
     specs = {id(body): _measured_spec(body, figures[at]) for at, body in found.items()}
     sys.stdout.write(rewritten(inputs.manifests.files, specs))
     for at in found:
-        kept: dict[str, list[str]] = {}
-        for figure in (figure for figure in figures[at] if figure.measured is None):
-            kept.setdefault(figure.note or "", []).append(
-                f"{figure.field} of {figure.subject.owner}"
-            )
-        for note, some in kept.items():
+        kept = (figure for figure in figures[at] if figure.measured is None)
+        for note, alike in grouped(kept, lambda figure: figure.note or "").items():
+            some = [f"{figure.field} of {figure.subject.owner}" for figure in alike]
             more = f" and {len(some) - 3} more" * (len(some) > 3)
             tell(f"{at}: kept the declared {', '.join(some[:3])}{more}: {note}")
         for name in _newly_scaled(found[at]["spec"], specs[id(found[at])]):
@@ -225,13 +222,8 @@ def _row(figure: Figure) -> list[str]:
     measured, declared = figure.measured, figure.declared
     change = f"{measured / declared - 1:+.0%}" if measured is not None and declared else "-"
     values = figure.show(declared), "-" if measured is None else figure.show(measured), change
-    return [
-        figure.subject.owner,
-        figure.field,
-        *values,
-        f"{figure.coverage:.0%}",
-        figure.note or "",
-    ]
+    coverage = f"{figure.coverage:.0%}"
+    return [figure.subject.owner, figure.field, *values, coverage, figure.note or ""]
 
 
 def _show_consequences(outcome: Consequences) -> None:

@@ -109,11 +109,9 @@ def plan(
     if report:
         _spare_the_inputs(report, [*(files or []), previous or "-"])
     live = if_asked(cluster, kubeconfig, context)
-    inputs = load(
-        files or [], namespace=namespace, topology=topology, cluster=live, previous=previous
-    )
+    inputs = load(files, namespace=namespace, topology=topology, cluster=live, previous=previous)
     with attended(options) as options:
-        protects = any(r.desired and r.desired.written.survive for r in inputs.topology.services)
+        protects = any(s.desired and s.desired.written.survive for s in inputs.topology.services)
         rest = replace(options, time_limit=time_limit * (1 - PRICING * protects))
         outcome, admission = planner.plan(inputs.topology, rest)
         rounding = report_rounding(admission, options)

@@ -27,9 +27,8 @@ def describe_changes(inputs: Inputs, outcome: Outcome) -> str:
 def _changes(old: ServicePlan | None, new: ServicePlan | None) -> Iterator[tuple[str, str]]:
     for change in changes(old, new):
         yield change.verb, str(change)
-    before, after = (
-        {relay.name: relay for relay in (plan.relays if plan else ())} for plan in (old, new)
-    )
+    before = {relay.name: relay for relay in old.relays} if old else {}
+    after = {relay.name: relay for relay in new.relays} if new else {}
     for verb, some, others in ("start", after, before), ("stop", before, after):
         for relay in (relay for name, relay in some.items() if name not in others):
             yield verb, f"a relay of {relay.input.source} {verb}s at {relay.site}/{relay.pool}"

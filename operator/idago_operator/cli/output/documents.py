@@ -63,9 +63,9 @@ def _entry(service: Service, decision: Decision, plan: ServicePlan | None) -> Pl
 
 def to_targets(inputs: Inputs, outcome: Outcome) -> Iterable[Target]:
     services = [
-        replace(each, applied=decision.revision, plan=decision.plan).with_status(ServiceStatus())
-        for each in inputs.topology.services
-        if (decision := outcome.decisions[each.key]).plan
+        replace(s, applied=decision.revision, plan=decision.plan).with_status(ServiceStatus())
+        for s in inputs.topology.services
+        if (decision := outcome.decisions[s.key]).plan
     ]
     return rollout_of(replace(inputs.topology, services=services), inputs.snapshot).targets.values()
 

@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from idago_operator.api import names
+from idago_operator.api.grouping import grouped
 from idago_operator.api.status.plan import (
     Input,
     LinkUsage,
     Plan,
     PlannedService,
     PoolUsage,
-    Relay,
     ServicePlan,
     Totals,
 )
@@ -34,11 +34,8 @@ def show_plan(plan: Plan, *, members: bool = False) -> None:
         _show_service(service, " (recommendation only: not in the totals)", members)
     if plan.pools or plan.links:
         rows = list(_usage_rows(plan))
-        if (
-            not members
-            and len(rows) > MOST_ROWS
-            and any(s.groups for s in (*plan.services, *plan.recommendations))
-        ):
+        has_groups = any(service.groups for service in (*plan.services, *plan.recommendations))
+        if has_groups and not members and len(rows) > MOST_ROWS:
             rows.sort(key=lambda row: -float(row[-1]))
             rest = money(sum(float(row[-1]) for row in rows[MOST_ROWS:]))
             rows[MOST_ROWS:] = [[f"{len(rows) - MOST_ROWS} more; see --members", "", "", "", rest]]
@@ -51,20 +48,18 @@ def show_plan(plan: Plan, *, members: bool = False) -> None:
         say(f"Proven bound {money(plan.lower_bound)}, gap {_gap(plan.gap)}")
     if plan.protection_cost is not None:
         say(f"Of the cost, {money(plan.protection_cost)} is the price of protection")
-    show_unsteered(plan)
+    _show_unsteered(plan)
     took = f"in {plan.seconds:.1f} s{_STOPS.get(plan.stop, '')}"
     say(f"{admitted} of {len(plan.services)} services admitted, {took}")
 
 
 def warn_of_packing(totals: Totals) -> None:
     if totals.extra_blocks:
-        say(
-            f"Pods do not pack into their blocks: {describe_blocks(totals.extra_blocks)}\n",
-            "yellow",
-        )
+        blocks = describe_blocks(totals.extra_blocks)
+        say(f"Pods do not pack into their blocks: {blocks}\n", "yellow")
 
 
-def show_unsteered(totals: Totals) -> None:
+def _show_unsteered(totals: Totals) -> None:
     if (unsteered := totals.unsteered) is None:
         return
     broken = unsteered.broken_limits
@@ -72,10 +67,8 @@ def show_unsteered(totals: Totals) -> None:
         say("If nothing steers its routes, it costs the same and breaks no limit")
         return
     limits = f"{broken} limit{'s' * (broken > 1)}:" if broken else "no limit"
-    say(
-        f"If nothing steers its routes, it costs {money(unsteered.cost)} and breaks {limits}",
-        "yellow",
-    )
+    cost = money(unsteered.cost)
+    say(f"If nothing steers its routes, it costs {cost} and breaks {limits}", "yellow")
     for example in unsteered.examples:
         say(f"  {example}", "yellow")
     if more := broken - len(unsteered.examples):
@@ -98,11 +91,8 @@ def _show_service(service: PlannedService, remark: str, members: bool) -> None:
         say(f"{service.key} is not admitted: {service.reason}{remark}\n", "bold red")
         return
     say(f"{service.key}: {money(service.cost)} an hour ({_parts(service)}){remark}", "bold")
-    table(
-        ["FUNCTION", "SITE", "POOL", "REPLICAS", "INPUT", "ROUTE"],
-        _instance_rows(service, members),
-        "  ",
-    )
+    headers = "FUNCTION", "SITE", "POOL", "REPLICAS", "INPUT", "ROUTE"
+    table(headers, _instance_rows(service, members), "  ")
     if service.latencies:
         say()
         table(["STREAM", "LATENCY", "LIMIT"], _latency_rows(service), "  ")
@@ -111,8 +101,8 @@ def _show_service(service: PlannedService, remark: str, members: bool) -> None:
             say(f"  It has no standbys: {protection.obstacle}", "yellow")
         if protection.single_points:
             say(f"  Single points of failure: {', '.join(protection.single_points)}", "yellow")
-    for each in service.unserved:
-        say(f"  Not served at {each.site}: {each.reason}", "yellow")
+    for unserved in service.unserved:
+        say(f"  Not served at {unserved.site}: {unserved.reason}", "yellow")
     say()
 
 
@@ -123,31 +113,18 @@ def _instance_rows(service: ServicePlan, members: bool) -> Iterator[list[str]]:
         is_summed = function.members and not members
         for some in [function.instances] if is_summed else ([each] for each in function.instances):
             row = Summed(function.function, some)
-            head = [
-                row.title if is_summed else some[0].function,
-                row.sites,
-                row.pools,
-                str(row.pods or "-"),
-            ]
+            title = row.title if is_summed else some[0].function
+            head = [title, row.sites, row.pools, str(row.pods or "-")]
             wires = [wire for each in some for wire in each.inputs]
             for cells in list(_input_cells(wires, relays, members)) or [["", ""]]:
                 yield head + cells
                 head = [""] * len(head)
-    together: dict[str, list[Relay]] = defaultdict(list)
-    for relay in service.relays:
-        is_summed = bool(service.groups) and not members and len(service.relays) > MOST_ROWS
-        together[names.written(relay.input.source) if is_summed else relay.name].append(relay)
-    for each in together.values():
-        head = [
-            "(relay)",
-            few((r.site for r in each), "sites"),
-            few((r.pool for r in each), "pools"),
-        ]
-        yield [
-            *head,
-            str(len(each)),
-            *next(_input_cells([r.input for r in each], relays, members=False)),
-        ]
+    summed = service.groups and not members and len(service.relays) > MOST_ROWS
+    rows = grouped(service.relays, lambda r: names.written(r.input.source) if summed else r.name)
+    for alike in rows.values():
+        sites, pools = few((r.site for r in alike), "sites"), few((r.pool for r in alike), "pools")
+        cells = next(_input_cells([r.input for r in alike], relays, members=False))
+        yield ["(relay)", sites, pools, str(len(alike)), *cells]
 
 
 def _input_cells(
