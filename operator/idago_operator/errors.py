@@ -16,16 +16,17 @@ class ApiError(Exception):
 
     @property
     def with_hint(self) -> str:
-        """For a failed list, whose kind can be missing only if it is one of idago's."""
+        """The message for a failed list, where a 404 means that idago's CRDs are missing."""
         return f"{self}; are idago's CRDs installed?" if self.status == 404 else str(self)
 
     @property
     def passing(self) -> bool:
+        """Whether the error is transient, so that a retry may succeed."""
         return self.status in (0, 429) or self.status >= 500
 
     @property
     def general(self) -> bool:
-        """Other requests would fail too. A 500 may be about one object: a typo, or a webhook."""
+        """Whether other requests would fail too. A 500 may be about one object or its webhook."""
         return self.passing and self.status != 500
 
 
@@ -34,7 +35,7 @@ class MetricsError(Exception):
 
 
 _NO_MEMORY = (
-    # A library that is being loaded, or a thread that is being started, has its own words.
+    # Loading a library or starting a thread reports a lack of memory in these words.
     "can't start new thread",
     "failed to map segment",
     "cannot map zero-fill",

@@ -16,7 +16,7 @@ API_VERSION = f"{GROUP}/{VERSION}"
 Json = dict[str, Any]
 
 OPEN_OBJECT: Json = {"type": "object", "x-kubernetes-preserve-unknown-fields": True}
-"""The schema of something that passes through."""
+"""The schema of an object whose fields are not checked."""
 
 DNS_LABEL = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"
 DNS_NAME = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$"
@@ -37,11 +37,11 @@ Resources = Annotated[dict[str, Quantity], Field(max_length=32)]
 
 
 class Rule(NamedTuple):
-    """One rule twice: for the API server, and in Python for files."""
+    """A validation rule in two forms: for the API server, and in Python for files."""
 
     on_server: str | Json
-    """CEL, which gives the message. It cannot see a field that takes both numbers and text, so a
-    rule about one is a schema."""
+    """CEL, which lets the server give the message. CEL cannot see a field that takes both numbers
+    and text, so a rule about such a field is a JSON Schema."""
     holds: Callable[[Any], bool]
     message: str
 
@@ -92,7 +92,7 @@ class Model(BaseModel):
 
 
 class Spec(Model):
-    """What users write. Unknown fields are mistakes, and defaults are written as they would."""
+    """What users write. Unknown fields are errors, and defaults are parsed like their input."""
 
     model_config = ConfigDict(extra="forbid", validate_default=True)
 
@@ -113,7 +113,7 @@ class Record(Model):
 
 
 _ESCAPES = {code: f"\\u{code:04x}" for code in (*range(0x7F, 0xA0), 0x2028, 0x2029, 0xFFFE, 0xFFFF)}
-"""JSON lets these stand in a string, and YAML does not."""
+"""The characters that JSON allows unescaped in a string, and YAML does not."""
 
 
 def json_for_yaml(value: object) -> str:

@@ -1,4 +1,7 @@
-"""Mistakes in a resource: the field, what is wrong, and the cure."""
+"""Errors in a resource: the field, what is wrong, and the cure.
+
+`parse` validates data against a model, and rewords pydantic's errors for someone who writes YAML.
+"""
 
 import difflib
 import re
@@ -27,7 +30,7 @@ class FieldError(NamedTuple):
     path: Path
     message: str
     reason: Literal["InvalidSpec", "TopologyNotFound"] = "InvalidSpec"
-    """For the Planned condition."""
+    """The reason that the Planned condition gives."""
 
     def __str__(self) -> str:
         field = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.path)

@@ -56,7 +56,11 @@ class InstanceKey(NamedTuple):
 
     @property
     def labels(self) -> dict[str, str]:
-        """None of the ServiceDAG's own are copied: Argo CD and Flux prune what bears theirs."""
+        """The labels of the instance's objects.
+
+        The ServiceDAG's labels are not copied, since Argo CD and Flux prune objects that bear
+        theirs.
+        """
         given = {name: str(x) for name, x in zip(_LABELS, self, strict=True) if x is not None}
         return {names.MANAGED_BY: names.MANAGER} | given
 

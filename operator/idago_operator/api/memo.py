@@ -1,4 +1,8 @@
-"""Remember answers about JSON objects, which cannot be hashed and which nobody changes."""
+"""Cache the results of functions that take JSON objects.
+
+Dicts cannot be hashed, so the key is their identity. That works because the cache of cluster
+objects hands out the same dict until the object changes, and nobody modifies such a dict.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache, wraps
@@ -10,7 +14,7 @@ _MOST = 8192
 
 
 class _Same:
-    """It holds on to its object, whose id could else come to mean another."""
+    """Compares by identity. Holding the value keeps Python from reusing the value's id."""
 
     __slots__ = ("value",)
 
@@ -25,6 +29,6 @@ class _Same:
 
 
 def by_identity(function: F) -> F:
-    """A store hands out the same objects until they change. The answers are shared too."""
+    """Cache a function by the identity of its arguments. Callers must not modify the results."""
     cached = lru_cache(_MOST)(lambda *given: function(*(each.value for each in given)))
     return cast(F, wraps(function)(lambda *given: cached(*map(_Same, given))))

@@ -1,4 +1,9 @@
-"""The one home of the names, labels and annotations that idago writes."""
+"""The one home of the names, labels and annotations that idago writes.
+
+A generated name is a readable stem and a hash, so it fits Kubernetes' limits and is still unique.
+Inside idago, a grouped function is `function/member`, and a pod that members share is
+`function#number`.
+"""
 
 import hashlib
 import json
@@ -43,7 +48,7 @@ def digest(value: object, length: int = 16) -> str:
 def object_name(*words: str | None, key: object = None, longest: int = 63) -> str:
     """A readable name that is valid for a Service, and unique to its words and `key`.
 
-    The hash is of the words apart, since a-b with c is not a with b-c.
+    The words are hashed as a list, so that `a-b`, `c` differs from `a`, `b-c`.
     """
     return f"{stem(*words)[: longest - 11].rstrip('-')}-{digest([words, key], 10)}"
 
@@ -57,7 +62,7 @@ def stem(*words: str | None) -> str:
 
 
 def is_generated(name: str) -> bool:
-    """Whether it ends as `object_name`'s do. A copy that someone made by hand would not."""
+    """Whether a name ends in a hash, as from `object_name`. A copy made by hand would not."""
     return re.search(r"-[0-9a-f]{10}$", name) is not None
 
 
@@ -76,7 +81,7 @@ def relay_input_name(relay: str) -> str:
 
 
 def in_cluster(cluster: str, name: str) -> str:
-    """Two clusters may each have a Node or a volume of one name."""
+    """Qualify a name by its cluster, as two clusters may have a Node or volume of one name."""
     return f"{cluster}/{name}"
 
 
@@ -98,13 +103,13 @@ def protocol_of(address: str) -> str:
 
 
 def split_address(address: str) -> tuple[str, int]:
-    """Its host, with no brackets around an IPv6 address, and its port."""
+    """Split an address into its host, with no brackets around IPv6, and its port."""
     host, _, port = without_scheme(address).rpartition(":")
     return host.strip("[]"), int(port)
 
 
 def input_variables(producer: str) -> tuple[str, ...]:
-    """For an input's address, host and port. A relay's one input goes by the empty name."""
+    """The variables for an input's address, host and port. A relay's producer is `''`."""
     suffix = producer and f"_{written(producer).upper().replace('-', '_')}"
     return tuple(f"IDAGO_{part}{suffix}" for part in ("INPUT", "HOST", "PORT"))
 
@@ -120,7 +125,7 @@ def written(function: str) -> str:
 
 
 def relay_of(producer: str) -> str:
-    """What stands for a function's name where its relays are meant."""
+    """The name that stands for a producer's relays where a function's name is expected."""
     return f"relay.{written(producer)}"
 
 

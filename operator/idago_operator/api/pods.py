@@ -67,12 +67,12 @@ def required_terms(pod_spec: Json) -> list[Json]:
 
 
 def exclusive_ports(pod_spec: Json) -> list[str]:
-    """Its host ports, as resources of which each Node has one."""
+    """The pod's host ports, as resources of which each Node has one."""
     return [f"{EXCLUSIVE}{port}" for port in host_ports(pod_spec)]
 
 
 def claimed_volumes(pod_spec: Json) -> list[str]:
-    """The names of its PersistentVolumeClaims."""
+    """The names of the pod's PersistentVolumeClaims."""
     volumes = (each.get("persistentVolumeClaim") for each in pod_spec.get("volumes", []))
     return [claim["claimName"] for claim in volumes if claim and "claimName" in claim]
 
@@ -84,7 +84,7 @@ def ephemeral_claims(pod_spec: Json) -> list[Json]:
 
 
 def host_ports(pod_spec: Json) -> list[str]:
-    """Such as TCP/80. No two pods on a Node can have the same."""
+    """The pod's host ports, such as TCP/80. No two pods on a Node can share a host port."""
     on_host = pod_spec.get("hostNetwork")
     taken = ((p, p.get("hostPort") or (on_host and p["containerPort"])) for p in ports(pod_spec))
     return sorted({f"{port.get('protocol', 'TCP')}/{number}" for port, number in taken if number})

@@ -1,4 +1,8 @@
-"""The CRDs and the editors' JSON Schemas, generated from the models."""
+"""The CRDs and the editors' JSON Schemas, generated from the models.
+
+Kubernetes takes only structural schemas, so pydantic's references and unions are flattened. An
+editor's schema is the same, without Kubernetes' extensions and closed to unknown fields.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -18,7 +18,7 @@ def expressions_for(labels: Sequence[tuple[str, str]]) -> list[Json]:
 
 
 def selects(selector: Json | None, labels: Labels) -> bool:
-    """A label selector. An absent one selects nothing."""
+    """Whether a label selector matches. An absent selector matches nothing."""
     if selector is None:
         return False
     expressions = selector.get("matchExpressions", [])
@@ -28,7 +28,7 @@ def selects(selector: Json | None, labels: Labels) -> bool:
 
 def suits(terms: Terms, name: str, labels: Labels) -> bool:
     """Whether a Node matches. An empty term matches none."""
-    fields = {"metadata.name": name.rpartition("/")[2]}  # Without its cluster's.
+    fields = {"metadata.name": name.rpartition("/")[2]}  # Without the cluster's prefix.
 
     def matches(term: Json) -> bool:
         tests = [_holds(each, labels) for each in term.get("matchExpressions", [])]
@@ -39,7 +39,7 @@ def suits(terms: Terms, name: str, labels: Labels) -> bool:
 
 
 def rules_out(terms: Terms, known: Labels) -> bool:
-    """Whether no Node that has these labels can match, whatever its others."""
+    """Whether no Node with these labels can match, whatever its other labels."""
 
     def fails(term: Json) -> bool:
         return any(

@@ -42,7 +42,7 @@ def parse_quantity(value: object) -> float:
 
 
 def stored_quantity(value: object) -> float:
-    """One that has already been accepted. Kubernetes takes larger ones than any plan can use."""
+    """Parse a quantity that the API server has accepted, which may be larger than LARGEST."""
     try:
         return parse_quantity(value)
     except ValueError:
@@ -50,7 +50,7 @@ def stored_quantity(value: object) -> float:
 
 
 def parse_bandwidth(value: object) -> float:
-    """In Mbit/s."""
+    """Parse a bandwidth into Mbit/s."""
     if match := _match(_BANDWIDTH, value):
         prefix = (match[3] or "").replace("K", "k")
         return _in_range(float(match[1]) * _SI[prefix], 0, LARGEST) / 1e6

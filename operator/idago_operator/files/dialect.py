@@ -1,4 +1,8 @@
-"""Which bare words kubectl reads as text, for reading YAML and for writing it."""
+"""Read and write YAML's unquoted words as kubectl does.
+
+PyYAML and kubectl disagree on some: `y` and `1e3` are text only to PyYAML, and dates only to
+kubectl. A file must mean the same to idago as to the cluster.
+"""
 
 import re
 from typing import Any

@@ -1,4 +1,8 @@
-"""YAML and JSON as Kubernetes reads them, with line numbers and limits on size."""
+"""Parse YAML and JSON as Kubernetes does, and remember the line of every value.
+
+Values are built straight from the parser's events. That gives line numbers for error messages,
+finds duplicate keys, and stops a file that nests too deeply or whose aliases expand without end.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -17,13 +21,13 @@ _TOO_DEEP = f"this is nested deeper than the limit of {MAX_DEPTH} levels"
 
 
 class Document:
-    """One document's value, and where each part of it stood."""
+    """One document's value, and the line of each part of that value."""
 
     def __init__(self, value: Any, line: int, lines: dict[int, dict[str | int, int]]) -> None:
         self.value, self._line, self._lines = value, line, lines
 
     def line(self, path: Path = ()) -> int:
-        """The line of a field, or of the nearest part around it that exists."""
+        """The line of a field or, if the field is absent, of its nearest parent."""
         value, line = self.value, self._line
         for step in path:
             if step not in self._lines.get(id(value), {}):
@@ -56,8 +60,8 @@ class _Builder:
     def __init__(self) -> None:
         self.errors: list[UnreadableError] = []
         self._lines: dict[int, dict[str | int, int]] = {}
-        self._kept: list[Any] = []  # A collected value's id could come to mean another.
-        self._anchors: dict[str, tuple[Any, int, int]] = {}
+        self._kept: list[Any] = []  # Python reuses the id of a value that has been freed.
+        self._anchors: dict[str, tuple[Any, int, int]] = {}  # Value, size and height, by name.
         self._values = self._aliased = self._offset = self._deepest = 0
 
     def documents(self, text: str, offset: int) -> Iterator[Document]:
@@ -159,7 +163,7 @@ class _Builder:
 
 
 def _cure(lines: Sequence[str]) -> str:
-    """From the line where the parser gave up and the one before, for what an editor hides."""
+    """Suggest a fix, from the line where the parser gave up and the line before."""
     if any("\u00a0" in line for line in lines):
         return "replace the no-break spaces, which come with text from a web page"
     if lines and "\t" in lines[-1]:

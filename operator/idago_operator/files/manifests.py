@@ -1,4 +1,8 @@
-"""From files, folders and standard input to the resources in them."""
+"""Find the resources in files, folders and standard input.
+
+Only idago's resources, workloads and Services are kept, so the output of `helm template` can be
+read whole. Errors are collected with their file and line, so that one run reports them all.
+"""
 
 import re
 import sys
@@ -70,16 +74,16 @@ class Manifests:
     unusable: dict[ObjectId, list[str]] = field(default_factory=dict)
     """What is wrong with each workload, which matters only if a workloadRef names it."""
     services: list[Json] = field(default_factory=list)
-    """Kubernetes' own, from which a ServiceDAG is drafted."""
+    """The Kubernetes Services, from which a ServiceDAG is drafted."""
     files: list[tuple[bytes, list[Document]]] = field(default_factory=list)
-    """Each as it was read."""
+    """Each file's bytes and documents, for rewriting."""
 
     def of_kind(self, *kinds: str) -> list[Manifest]:
         return [manifest for at, manifest in self.found.items() if at.kind in kinds]
 
 
 def read_manifests(paths: Sequence[str], namespace: str | None = None) -> Manifests:
-    """Other kinds are passed over, as in the output of `helm template`."""
+    """Read the files. A resource that names no namespace gets `namespace`."""
     manifests, named = Manifests(), 0
     for source in dict.fromkeys(source for path in paths for source in _sources(path)):
         data, documents, mistakes = _read(source)
@@ -147,7 +151,7 @@ def _read(source: str) -> tuple[bytes, list[Document], list[str]]:
 
 
 def _roughly_how_many(data: bytes) -> int:
-    """ServiceDAGs, with no parsing, which is slow. `kubectl get` has each up to thrice."""
+    """Count ServiceDAGs without slow parsing. `kubectl get` repeats each up to three times."""
     if data.count(b"ServiceDAG") <= MAX_SERVICES:
         return 0
     text = re.sub(rb"#.*", b"", data)

@@ -1,4 +1,8 @@
-"""Change values in a user's file, and leave every other character of it as it is."""
+"""Change values in a user's file, and keep its comments and layout.
+
+Loading and dumping YAML would lose both. So the parser's events give each value's position in the
+text, the old and new values are compared, and only the spans that differ are replaced.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -40,7 +44,7 @@ class _Edit(NamedTuple):
 
 
 def rewritten(files: Sequence[tuple[bytes, Sequence[Document]]], specs: Mapping[int, Json]) -> str:
-    """The files as one stream. `specs` has new specs, by the `id` of each resource as read."""
+    """Join the files into one stream. `specs` has new specs, by the `id()` of each resource."""
     texts = []
     for data, documents in files:
         wanted = [_with_specs(document.value, specs) for document in documents]
@@ -69,7 +73,7 @@ def _values(text: str) -> list[Any]:
 
 
 def _rewrite(text: str, wanted: list[Any]) -> str:
-    """A change under an anchor reaches its aliases, so the next round writes those out."""
+    """Edit until the text reads as `wanted`. Editing an anchor leaves its aliases to be mended."""
     for _ in range(64):
         pairs = zip(_roots(text), _values(text), wanted, strict=True)
         edits = [edit for node, old, new in pairs for edit in _edits(text, node, old, new, False)]
@@ -125,7 +129,7 @@ def _mapping_edits(text: str, node: _Node, old: Json, new: Json, quoted: bool) -
     own = {getattr(key.event, "value", None): value for key, value in entries}
     added = []
     for name in new | old:
-        # A field that a merge key has brought along is undone by null, which reads as absent.
+        # A field that comes from a merge key is removed with null, which reads as absent.
         value = new.get(name)
         if name in own and name != "<<":
             yield from _edits(text, own[name], old.get(name), value, quoted)
@@ -151,7 +155,7 @@ def _addition(
 
 
 def _shown(value: Any, quoted: bool) -> str:
-    """On one line."""
+    """Write a value as YAML on one line."""
     if isinstance(value, dict):
         items = (f"{_shown(k, quoted)}: {_shown(v, quoted)}" for k, v in value.items())
         return f"{{{', '.join(items)}}}"

@@ -28,7 +28,7 @@ def decode(data: bytes) -> str:
 
 
 def parts(text: str) -> Iterator[tuple[str, int]]:
-    """YAML texts and their line offsets.
+    """Split a file into texts that a YAML parser accepts, each with its line offset.
 
     JSON is YAML, except for several objects in a row, and for emoji as escaped surrogates.
     """

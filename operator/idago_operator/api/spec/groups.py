@@ -1,4 +1,8 @@
-"""Write a service's groups out: one function for each member, and the streams between them."""
+"""Write a service's groups out: one function for each member, and the streams between them.
+
+A stream within one group joins each member to itself. Between two groups, a stream joins the
+members that share a site. A function in no group is joined to every member.
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -11,7 +15,7 @@ from idago_operator.api.spec.service import MOST_MEMBERS, Function, Group, Servi
 from idago_operator.api.spec.topology import TopologySpec
 
 MOST_STREAMS = 60_000
-"""Once they are written out."""
+"""The most streams in a service, once its groups are written out."""
 
 
 class Member(NamedTuple):
@@ -39,7 +43,7 @@ def without_sites(members: Groups, sites: Collection[str]) -> Groups:
 
 
 def write_out(spec: ServiceSpec, members: Groups) -> ServiceSpec:
-    """What is left with nobody to send to, and has no site of its own, is left out."""
+    """Expand the groups, and drop each function that has no consumer and no site of its own."""
     if not spec.groups:
         return spec
     by_function = _by_function(spec, members)
@@ -109,13 +113,13 @@ def _pairs(
 
 
 def reads_several(spec: ServiceSpec, stream: Stream) -> bool:
-    """Whether one consumer can have several of its producers, however many there are today."""
+    """Whether one consumer can have several producers of the stream, now or later."""
     group = spec.function[stream.source].for_each
     return group is not None and group != spec.function[stream.target].for_each
 
 
 def group_errors(spec: ServiceSpec) -> Iterator[FieldError]:
-    """Those that need no topology."""
+    """The errors in the use of groups that can be found with no topology."""
     known, ends = [group.name for group in spec.groups], _ends(spec)
     for index, function in enumerate(spec.functions):
         at = "spec", "functions", index
@@ -180,7 +184,7 @@ def idle_members(
 def unfit_sites(
     spec: ServiceSpec, members: Groups, written_out: ServiceSpec, topology: TopologySpec
 ) -> dict[str, str]:
-    """Those with members that cannot be served as the topology stands, each with the reason."""
+    """The sites whose members cannot be served on this topology, each with the reason."""
     idle = {
         member.site: f"{function.name} has nobody to send to there"
         for function, some in zip(spec.functions, _idle(spec, members, written_out), strict=True)
@@ -192,6 +196,6 @@ def unfit_sites(
 
 
 def _idle(spec: ServiceSpec, members: Groups, written_out: ServiceSpec) -> Iterator[list[Member]]:
-    """For each function, the members for which it has been left out."""
+    """For each function, the members that `write_out` has dropped."""
     for name, some in _by_function(spec, members).items():
         yield [m for m in some if names.of_member(name, m.name) not in written_out.function]

@@ -7,14 +7,14 @@ from idago_operator.api.spec.service import Function, ServiceSpec
 
 
 def is_pinned(spec: ServiceSpec, function: Function) -> bool:
-    """To its own site, or to each member's."""
+    """Whether the function is pinned to its own site, or to each member's."""
     is_source = not spec.inputs[function.name]
     is_end = is_source or all(stream.source != function.name for stream in spec.streams)
     return bool(function.site or (function.for_each and (function.at_member or is_end)))
 
 
 def single_points(spec: ServiceSpec) -> list[str]:
-    """Those that others depend on. A destination that is lost with its site needs no serving."""
+    """The pinned functions that others depend on. A destination is lost with its site anyway."""
     producers = {stream.source for stream in spec.streams}
     pooled = (f for f in spec.functions if f.has_pods or f.demand)
     return [f.name for f in pooled if spec.survive and f.name in producers and is_pinned(spec, f)]

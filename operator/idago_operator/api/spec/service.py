@@ -80,7 +80,7 @@ class RelaySpec(Spec):
 Address = Annotated[str, StringConstraints(pattern=ADDRESS, max_length=266)]
 VariableName = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_.-]*$", max_length=253)]
 MOST_MEMBERS = 5000
-"""In all the groups of one service."""
+"""The most members in all the groups of one service."""
 
 
 class ListedMember(Spec):
@@ -267,7 +267,7 @@ class ServiceSpec(Spec):
 
     @cached_property
     def is_deployed(self) -> bool:
-        """It has pods, whose programs each pull their own copy of a stream."""
+        """Whether the service has pods, whose programs each pull their own copy of a stream."""
         pods = (function.has_pods for function in self.functions)
         return any(pods) or self.relay is not None or any(s.relay for s in self.streams)
 

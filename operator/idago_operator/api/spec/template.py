@@ -1,4 +1,8 @@
-"""The shape of the little that idago reads of a pod template. The rest passes through untouched."""
+"""Check the parts of a pod template that idago reads. The rest passes through untouched.
+
+These models only validate: the template stays a plain dict. They also catch misspelt fields, since
+a misspelt request would silently change the plan.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -29,13 +33,10 @@ def _misspelt(name: str, known: Sequence[str]) -> InitErrorDetails:
 
 
 class _Part(Model):
-    """A later Kubernetes may add fields, so only one that is nearly a known one is refused.
-
-    The API server would refuse it too, but by then a misspelt request has changed the plan.
-    """
+    """Refuses an unknown field only if it resembles a known field, as Kubernetes may add more."""
 
     unread: ClassVar[str] = ""
-    """The names of its other fields."""
+    """The names of the fields that idago does not read."""
     likeness: ClassVar[float] = 0.85
     """How near a name must be to a known one."""
 

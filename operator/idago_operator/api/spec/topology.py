@@ -43,7 +43,7 @@ class Toleration(Spec):
     """How long a pod stays after a NoExecute taint appears."""
 
     def problem(self) -> str | None:
-        """Why no pod could have it. The API server has stored such ones, so this is no rule."""
+        """Why no pod could have this toleration. Not a Rule, as stored topologies may break it."""
         if self.operator == "Exists" and self.value:
             return "operator Exists takes no value; remove it, or use Equal"
         if self.operator != "Exists" and not self.key:
@@ -95,12 +95,12 @@ class Pool(Spec):
 
     @property
     def is_measured(self) -> bool:
-        """Its capacity is read from its Nodes."""
+        """Whether the pool's capacity is read from its Nodes."""
         return self.capacity is None and self.block is None
 
     @property
     def has_fixed_nodes(self) -> bool:
-        """Its pods must fit the Nodes that are there."""
+        """Whether pods must fit the Nodes that the pool has now."""
         return self.block is None and not (self.grows and self.capacity is not None)
 
 
@@ -243,13 +243,13 @@ class TopologySpec(Spec):
         return self.site[site].node_labels(self.pool[site, pool])
 
     def known_labels(self, site: str, pool: str) -> list[tuple[str, str]]:
-        """Those, and the one that idago notes on the Nodes that it reads from a member."""
+        """The pool's labels, and the cluster label that idago adds to a member's Nodes."""
         cluster = self.site[site].cluster
         return self.labels(site, pool) + ([(names.CLUSTER, cluster)] if cluster else [])
 
     @cached_property
     def clusters(self) -> Mapping[str, str]:
-        """By site, for those that name one."""
+        """The cluster of each site that names a cluster."""
         return {site.name: site.cluster for site in self.sites if site.cluster}
 
     def tenant(self, namespace: str) -> Tenant | None:

@@ -11,7 +11,7 @@ def topology_name(spec: object) -> str:
 
 
 def references(spec: object, namespace: str) -> list[ObjectId]:
-    """The workloads that its functions name."""
+    """The workloads that the spec's functions name."""
     functions = field(spec, "functions")
     refs = [field(f, "workloadRef") for f in functions] if isinstance(functions, list) else []
     named = (ObjectId(str(field(r, "kind")), namespace, str(field(r, "name"))) for r in refs)
@@ -19,7 +19,7 @@ def references(spec: object, namespace: str) -> list[ObjectId]:
 
 
 def templates(spec: object) -> list[Json]:
-    """Those of its functions and relays."""
+    """The pod templates of the spec's functions and relays."""
     parts = [spec]
     for name in "functions", "streams":
         parts += listed if isinstance(listed := field(spec, name), list) else []

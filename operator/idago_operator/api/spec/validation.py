@@ -15,13 +15,13 @@ from idago_operator.api.spec.topology import CrossCluster, Link, Pool, TopologyS
 
 
 def read_topology(data: object) -> tuple[TopologySpec | None, list[FieldError]]:
-    """The spec, if it has the right shape, and all that is wrong with it."""
+    """Return the spec, if it has the right shape, and its errors."""
     spec, errors = parse(TopologySpec, without_nulls(data), ("spec",))
     return spec, list(_topology_errors(spec)) if spec else errors
 
 
 def read_service(data: object) -> tuple[ServiceSpec | None, list[FieldError]]:
-    """The spec, if it has the right shape, and all that is wrong with it alone."""
+    """Return the spec, if it has the right shape, and the errors that need no topology."""
     spec, errors = parse(ServiceSpec, without_nulls(data), ("spec",))
     return spec, [*_graph_errors(spec), *_port_errors(spec)] if spec else errors
 

@@ -49,7 +49,7 @@ def service_warnings(spec: ServiceSpec, steered: Mapping[str, Json]) -> Iterator
             yield FieldError(("spec", "functions", index), problem)
     for index, stream in enumerate(spec.streams):
         producer, consumer = spec.function[stream.source], spec.function[stream.target]
-        # A steered producer keeps the Service by which its consumer knows it already.
+        # A producer with a workloadRef keeps the Service that the consumer already uses.
         is_found = producer.workload_ref and not (spec.relay_for(stream) and stream.request is None)
         if stream.env and consumer.workload_ref and not is_found:
             problem = (
@@ -75,7 +75,7 @@ def _unset(
 
 
 def _references(pod_spec: Json) -> list[str]:
-    """Those to idago's variables, where the container has none of that name itself."""
+    """The references to idago's variables, but for any that the container defines itself."""
     found = []
     for container in *pod_spec["containers"], *pod_spec.get("initContainers", []):
         own = {variable["name"] for variable in container.get("env", [])}

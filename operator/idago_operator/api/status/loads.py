@@ -40,7 +40,7 @@ class PodGroup(NamedTuple):
 
 
 def pod_groups(plans: Iterable[ServicePlan]) -> Iterator[PodGroup]:
-    """A relay that services share is in the plan of each, and comes once."""
+    """The plans' pods. A shared relay is in several plans, and is counted once."""
     relays: dict[str, Relay] = {}
     for plan in plans:
         relays |= {relay.name: relay for relay in plan.relays}

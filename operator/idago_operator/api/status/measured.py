@@ -10,7 +10,7 @@ from idago_operator.api.status.plan import Amount, Message
 from idago_operator.api.units import show_amount
 
 MOST_FIGURES = 1000
-"""In a status."""
+"""The most figures in a status."""
 TOLERANCE = 0.25
 """How far a measured figure may be from the planned one before that counts as drift."""
 _UNITS = {"bandwidth": "Mbps", "request": "Mbps", "latency": "ms"}

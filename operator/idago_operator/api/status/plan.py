@@ -16,10 +16,10 @@ Amount = Annotated[float, Field(ge=0)]
 Whole = Annotated[int, Field(ge=0)]
 ByResource = Annotated[dict[str, Amount], Field(max_length=256)]
 FORMAT_VERSION = 2
-"""Of statuses and plan files. `migration` opens the earlier ones."""
+"""The format of statuses and plan files. `migration` opens earlier formats."""
 MANY = 100_000
 LARGEST_LIST = 300_000
-"""Bytes of instances in a status. An object ends at 1.5 MiB, and holds its spec thrice."""
+"""The most bytes of instances in a status. An object's 1.5 MiB also hold its spec three times."""
 
 
 def _joined(data: Any, *fields: str) -> Any:
@@ -75,7 +75,7 @@ class Input(Record):
 
     @property
     def ways(self) -> list["Input"]:
-        """Itself, and then its standby."""
+        """This input, and then its standby."""
         if self.standby is None:
             return [self]
         return [self, self.model_copy(update=dict(self.standby) | {"standby": None})]

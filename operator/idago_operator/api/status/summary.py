@@ -42,6 +42,6 @@ def by_function(plan: ServicePlan) -> list[Summed]:
 
 
 def few(values: Iterable[str], word: str) -> str:
-    """The distinct ones, or if they are many, their number."""
+    """List the distinct values or, if there are more than two, count them."""
     distinct = [value for value, _ in Counter(values).most_common()]
     return ", ".join(distinct) if len(distinct) <= 2 else f"{len(distinct)} {word}"
