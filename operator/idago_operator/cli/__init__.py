@@ -1,4 +1,8 @@
-"""The command line."""
+"""The command line.
+
+`main` turns every failure into a message and exit status 2. Status 1 is kept for a plan that leaves
+some service out.
+"""
 
 import io
 import os
@@ -62,7 +66,7 @@ def main() -> None:
     except Exception as error:
         # Python would exit with 1, which says that a plan was printed.
         if is_out_of_memory(error):
-            error.__traceback__ = None  # It holds all that was being built.
+            error.__traceback__ = None  # Frees the frames, which hold the memory.
             tell("idago ran out of memory. Give it more, or plan fewer services at a time.")
         elif isinstance(error, OSError):
             tell(f"{error.filename or 'idago'}: {error.strerror or error}")
@@ -73,7 +77,7 @@ def main() -> None:
 
 @contextmanager
 def _checked_output() -> Iterator[None]:
-    """Python's own last flush comes too late to report, and can lose a plan with status 0."""
+    """Flush the output here. Python's flush at exit can lose a plan and still give status 0."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # kubectl would not read a Windows code page.
     try:
@@ -82,7 +86,7 @@ def _checked_output() -> Iterator[None]:
         try:
             print(end="", flush=True)
         except OSError:
-            sys.stdout.close()  # Or it would be tried again at exit.
+            sys.stdout.close()  # Otherwise Python would flush again at exit.
             raise
 
 

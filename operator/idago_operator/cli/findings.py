@@ -12,7 +12,7 @@ from idago_operator.files.manifests import Manifest, Manifests
 from idago_operator.state.service import Service, Topology
 
 MOST_ALIKE = 3
-"""Warnings with one message."""
+"""The most warnings that are shown with the same message."""
 
 
 def all_mistakes(
@@ -32,7 +32,7 @@ def all_mistakes(
 
 
 def show_warnings(manifests: Manifests, topologies: dict[str, Topology]) -> None:
-    """For resources in the files, which have no mistakes."""
+    """Print the warnings about the resources in the files, which must be free of errors."""
     warnings = _all_warnings(manifests, topologies)
     for alike in grouped(warnings, lambda found: found[1].message).values():
         for manifest, warning in alike[:MOST_ALIKE]:
@@ -56,7 +56,7 @@ def _all_warnings(
 def _warnings_about(service: Service) -> Iterable[FieldError]:
     if wanted := service.desired:
         return [*service_warnings(wanted.written, wanted.pod_specs), *wanted.caveats]
-    spec, _ = read_service(service.resource.body["spec"])  # Its topology is not in the files.
+    spec, _ = read_service(service.resource.body["spec"])  # The files lack its topology.
     return service_warnings(spec, {}) if spec else ()
 
 

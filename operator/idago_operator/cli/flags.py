@@ -15,7 +15,7 @@ from idago_operator.errors import BadInputError
 
 
 def check(flag: str, kind: Any, value: str) -> None:
-    """Hold a flag to the same rules as the field that it fills."""
+    """Validate a flag by the rules of the field that the flag fills."""
     if errors := parse(RootModel[kind], value, (flag,))[1]:
         raise BadInputError(summary(errors))
 

@@ -1,4 +1,8 @@
-"""From the command line's files, and perhaps a cluster, to one Topology."""
+"""Turn the command line's files, and perhaps a cluster, into one Topology to plan on.
+
+The files become a snapshot like the operator's own, and with --cluster are laid over the live
+resources. From there on, the command line and the operator run the same code.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -72,7 +76,7 @@ def load(
 
 
 def from_files(manifests: Manifests) -> Snapshot:
-    """A file's status is left out: it gives the same plan with it as without."""
+    """Build a snapshot from the files, without their statuses and UIDs."""
 
     def bare(body: Json) -> Json:
         metadata = {field: value for field, value in body["metadata"].items() if field != "uid"}
@@ -104,7 +108,7 @@ def _choose(topologies: dict[str, Topology], name: str | None, in_files: set[Key
 
 
 def _resume(inputs: Inputs, previous: Plan) -> Inputs:
-    """Take a saved plan for what runs."""
+    """Treat a saved plan as what is running."""
     running = {service.key: service.plan() for service in previous.services if service.admitted}
     proof = (previous.lower_bound, previous.bound_digest) if previous.bound_digest else None
     services = [replace(s, plan=running.get(s.key)) for s in inputs.topology.services]

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.text import Text
 
 MARK = "FILL IN"
-"""On each line of a draft that its user must complete."""
+"""Marks the lines of a draft that the user must complete."""
 
 
 def plain(text: str) -> str:
@@ -24,7 +24,7 @@ def say(text: str = "", style: str = "") -> None:
 
 
 def tell(text: str) -> None:
-    """On standard error, which leaves standard output to the result."""
+    """Print on standard error, which leaves standard output to the result."""
     print(plain(text), file=sys.stderr)
 
 

@@ -1,4 +1,8 @@
-"""What more capacity would save."""
+"""Find what more capacity would save.
+
+Each of the dearest full pools and links is enlarged by a quarter in turn, and the problem is solved
+again.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,9 +14,9 @@ from idago_operator.planning.admission import Admission
 from idago_operator.planning.options import Options
 
 FULL = 0.8
-"""From here on, a pool or link may be turning something away."""
+"""The fullness from which a pool or link may be turning something away."""
 MOST = 5
-"""Each takes a solve."""
+"""The most pools and links that are tried, since each takes a solve."""
 
 
 @dataclass(frozen=True)

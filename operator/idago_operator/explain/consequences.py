@@ -1,4 +1,8 @@
-"""What a plan that was made with the declared figures comes to with the true ones."""
+"""Find what measured figures do to a plan that was made with the declared figures.
+
+The declared plan's placement is evaluated with the measured figures, and is compared with a new
+plan for those figures.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -18,13 +22,13 @@ from idago_operator.state.service import Topology
 @dataclass(frozen=True)
 class Consequences:
     declared_cost: float
-    """Of the plan for the declared figures."""
+    """The cost of the plan for the declared figures."""
     same_places_cost: float | None
-    """Of its placement with the measured ones."""
+    """The cost of the same placement with the measured figures."""
     broken_limits: list[str]
     """What that placement then exceeds."""
     measured_cost: float
-    """Of a new plan for the measured figures."""
+    """The cost of a new plan for the measured figures."""
     left_out: dict[str, str]
     """The services that fit as declared and not as measured, each with the reason."""
     let_in: list[str]

@@ -1,4 +1,9 @@
-"""What would admit a service that is left out. Each cure is tried as the operator would plan."""
+"""Find the changes that would admit a service that is left out.
+
+Four kinds are tried: higher latency limits, more capacity, fewer restrictions on a function, and a
+higher priority. If none is enough alone, limits and capacity are tried together. A change is
+offered only after a solve with all the other services has admitted the service.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,7 +29,7 @@ from idago_operator.planning.leftover import leftover
 from idago_operator.planning.options import Options
 
 MOST_ROUNDS = 12
-"""Of adding capacity, which services that wait ahead of it may take."""
+"""The most times that capacity is added. Services further up the queue may take it first."""
 
 
 class Asker(NamedTuple):
@@ -63,15 +68,15 @@ class Inquiry:
         return [f"{_raise_limits(raised)}, and {capacity}"] if capacity else []
 
     def _plan(self, service: idago.Service, network: Network | None = None) -> Admission:
-        """With every service that runs or waits, and this revision of the one asked about."""
+        """Solve with this version of the service, and every other that runs or waits."""
         admission = self._admission
-        waiting = {each.name: each for each in self._waiting} | {service.name: service}
-        running = [each for each in admission.services if each.name != service.name]
-        services = list(({each.name: each for each in running} | waiting).values())
+        waiting = {s.name: s for s in self._waiting} | {service.name: service}
+        running = [s for s in admission.services if s.name != service.name]
+        services = list(({s.name: s for s in running} | waiting).values())
         before = Previous(admission.result.placements, edited=waiting.keys())
         network = network or admission.network
         result = self._options.solve(network, services, before, share=0.2)
-        admitted = [each for each in services if each.name in result.placements]
+        admitted = [s for s in services if s.name in result.placements]
         return replace(admission, network=network, result=result, services=admitted)
 
     def _admits(self, service: idago.Service) -> bool:
@@ -95,9 +100,8 @@ class Inquiry:
             if service.name in attempt.result.placements:
                 admission, larger = attempt, fewer
         cure = " and ".join(describe(network, owner) for owner in larger.values()) or None
-        also = (
-            admission.result.placements.keys() - self._admission.result.placements - {service.name}
-        )
+        placed_before = self._admission.result.placements
+        also = admission.result.placements.keys() - placed_before - {service.name}
         if cure and also:
             cure += f", which would also admit {', '.join(sorted(also))}"
         return cure
@@ -106,7 +110,7 @@ class Inquiry:
         room, alone = leftover(admission, service)
         if (found := _fits(unlimited(room), alone, self._options)) is None:
             return []
-        others = [each for each in admission.services if each.name != service.name]
+        others = [s for s in admission.services if s.name != service.name]
         placements = {**admission.result.placements, **found.placements}
         try:
             together = replace(admission, services=[*others, service]).evaluate(placements)
@@ -119,14 +123,14 @@ class Inquiry:
             written = self._asker.spec.function[name]
             for field, default in ("sites", None), ("pools", None), ("singleton", False):
                 changed = with_changes(self._service, {f.name for f in some}, **{field: default})
-                # A steered workload is one instance, whatever its spec says.
+                # A workloadRef is always one instance, whatever `singleton` says.
                 is_implied = field == "singleton" and written.workload_ref
                 if getattr(written, field) != default and not is_implied and self._admits(changed):
                     yield f"remove `{field}` from {name}"
 
     def _higher_priority(self) -> Iterator[str]:
         service, running = self._service, self._admission.result.placements
-        levels = {each.priority for each in self._admission.services if each.name != service.name}
+        levels = {s.priority for s in self._admission.services if s.name != service.name}
         most = math.inf if self._asker.most_priority is None else self._asker.most_priority
         for level in sorted(level for level in levels if service.priority <= level < most)[:5]:
             placed = self._plan(replace(service, priority=level + 1)).result.placements
@@ -155,7 +159,7 @@ def _latencies(network: Network, service: idago.Service, options: Options) -> di
     def excess(result: Result) -> float:
         return max((time - limits[s] for s, time in needed(result).items()), default=0.0)
 
-    # Bisect on how far every limit is raised, then give back each that did not need it.
+    # Bisect on how far every limit is raised, then restore the limits that can stay.
     low = 0.0
     while excess(best) - low > 0.05:
         middle = (low + excess(best)) / 2

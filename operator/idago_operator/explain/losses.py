@@ -26,7 +26,7 @@ def price_of_protection(admission: Admission, options: Options) -> float | None:
 
 
 def effects_of_losing(admission: Admission, site: str) -> dict[str, list[str]]:
-    """By service, what becomes of each destination that it touches. Members are summed up."""
+    """Describe, by service, each destination that the loss affects. Members are summed up."""
     found = {}
     for service in admission.services:
         placement, same = admission.result.placements[service.name], defaultdict(list)
@@ -51,7 +51,7 @@ def _describe(source: str, target: str, effects: Sequence[Effect]) -> str:
 
 
 def plan_without(topology: Topology, outcome: Outcome, site: str, options: Options) -> Outcome:
-    """As the operator would, with the outcome's plans running."""
+    """Plan as the operator would after losing the site's pools, with `outcome` running."""
     lost = {PoolId(*at): PoolState(usable=False) for at in topology.spec.pool if at[0] == site}
     services = [
         replace(service, applied=decision.revision, plan=decision.plan, draining={})

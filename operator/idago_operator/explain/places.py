@@ -1,4 +1,8 @@
-"""Why a function is not somewhere else."""
+"""Explain why a function does not run at some place.
+
+If the spec does not rule the place out, the function is confined there and the problem is solved
+again. The answer is the difference in cost, or the reason why the service no longer fits.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -67,7 +71,7 @@ def why_not(
 def _partners(
     service: Service, function: str, site: str, instances: Sequence[Instance]
 ) -> Sequence[str | None]:
-    """A protected function needs a second site, for which some of its present ones are tried."""
+    """The second sites to try for a protected function: a few of the sites that it has now."""
     excused = service.doubled.get(function)
     if excused is None or site in excused:
         return [None]

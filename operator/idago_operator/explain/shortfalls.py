@@ -1,4 +1,8 @@
-"""How much larger pools and links would have to be, for one more service."""
+"""Find how much larger pools and links must be for one more service.
+
+The service is placed on a network with no capacities, whose prices favour the room that is really
+left. Whatever that placement overloads is then enlarged to fit.
+"""
 
 import math
 from dataclasses import replace
@@ -30,7 +34,7 @@ def unlimited(network: Network) -> Network:
 
 
 def large_enough(used: Usage) -> Owner:
-    """For a load that is too much. A pool of Nodes gets one more, which may not be enough."""
+    """Enlarge an overloaded pool or link. A pool of Nodes gains one, which may be too few."""
     owner, supply = used.owner, used.supply
     if isinstance(supply, Blocks):
         return supplied(owner, replace(supply, max=used.blocks or 0))

@@ -15,7 +15,7 @@ Owner = Pool | Link
 
 
 def with_changes(service: idago.Service, names: Collection[str], **fields: Any) -> idago.Service:
-    """To the functions of these names."""
+    """Set fields of the functions that have these names."""
     functions = [replace(f, **fields) if f.name in names else f for f in service.functions]
     return replace(service, functions=functions)
 
@@ -34,21 +34,21 @@ def with_limits(service: idago.Service, limits: Mapping[str, float | None]) -> i
 def solve_beside_the_others(
     admission: Admission, service: idago.Service, options: Options, share: float = 1.0
 ) -> Result:
-    """The others move only to make room."""
+    """Solve for a changed service. The other services move only to make room."""
     others = [other for other in admission.services if other.name != service.name]
     staying = Previous({other.name: admission.result.placements[other.name] for other in others})
     return options.solve(admission.network, [*others, service], staying, share=share)
 
 
 def supplied(owner: Owner, supply: Supply) -> Owner:
-    """What Nodes would bring a pool's new capacity is not known."""
+    """Give a pool or link a new supply. A pool forgets its Nodes, as the new ones are unknown."""
     if isinstance(owner, Pool):
         return replace(owner, supplies=[supply], machines=())
     return replace(owner, supply=supply)
 
 
 def enlarged(network: Network, owners: Iterable[Owner]) -> Network:
-    """With these in place of its own."""
+    """Replace some of the network's pools and links."""
     new = list(owners)
     pools = {**network.pool, **{each.id: each for each in new if isinstance(each, Pool)}}
     links = {**network.link, **{each.id: each for each in new if isinstance(each, Link)}}
@@ -62,7 +62,7 @@ def name_of(owner: Owner) -> str:
 
 
 def describe(network: Network, owner: Owner) -> str:
-    """How it differs from the network's own."""
+    """Say how a pool or link differs from its version in the network."""
     old = network.pool[owner.id] if isinstance(owner, Pool) else network.link[owner.id]
     before, supply = old.supplies[0], owner.supplies[0]
     if isinstance(supply, Blocks) and isinstance(before, Blocks):

@@ -1,4 +1,8 @@
-"""A quantity over the window, and what can be said of it. No data is NaN, and never zero."""
+"""Curves: the values of a quantity at each moment of the window.
+
+Missing data is NaN, and never zero. `read` decides whether a curve is complete and recent enough to
+give a figure, and otherwise says why not.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -21,7 +25,7 @@ class Reading(NamedTuple):
     coverage: float
     note: str
     known: Curve | None = None
-    """Its values, if they bear a figure."""
+    """The curve's known values, if they suffice for a figure."""
 
     @property
     def mean(self) -> float | None:
@@ -65,7 +69,7 @@ def of_series(series: Series, grid: Grid) -> Curve:
 
 
 def of_pods(pods: Iterable[Series], grid: Grid, *, names_return: bool = False) -> Curve:
-    """Their sum. While one of them runs and has no data, the sum is not known.
+    """Sum the pods' series. The sum is unknown while a running pod has no data.
 
     A StatefulSet's pods come back under their old names, so their gaps are no lack of data.
     """
@@ -82,7 +86,7 @@ def of_pods(pods: Iterable[Series], grid: Grid, *, names_return: bool = False) -
 def with_all_pods(
     total: Curve, pods: Sequence[Series], grid: Grid, since: Sequence[float]
 ) -> Curve:
-    """Leave out the times when fewer pods have data than have been ready `since` before then."""
+    """Blank the moments when fewer pods have data than were ready. `since` has ready times."""
     times = grid.start + grid.step * np.arange(grid.size)
     seen = np.bincount(np.concatenate([pod.steps for pod in pods]), minlength=grid.size)
     return np.where(seen < np.searchsorted(sorted(since), times), np.nan, total)
@@ -108,7 +112,7 @@ def how_many(curves: Sequence[Curve]) -> Curve:
 
 
 def shared_out(curves: Sequence[Curve], shares: Curve | float) -> Curve | None:
-    """Their sum at each moment, divided into equal shares."""
+    """Sum the curves at each moment, and divide the sum into equal shares."""
     if not curves:
         return None
     shares = np.where((how_many(curves) > 0) & (np.asarray(shares) > 0), shares, np.nan)

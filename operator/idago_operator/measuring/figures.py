@@ -1,4 +1,8 @@
-"""Each declared figure of a service or a topology, beside the measured one."""
+"""Set each declared figure of a service or a topology beside the measured figure.
+
+A demand is the mean use of the function's busiest instance, and a burstiness is the peak over the
+mean. A link's latency is half of a high percentile of its round trips.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -27,7 +31,7 @@ _SITES_AT_ONCE = 25
 class Measured(NamedTuple):
     figures: list[Figure]
     use: Mapping[tuple[Unit, str], float] = {}
-    """At the window's end, by resource, in planning units."""
+    """What each unit used of each resource at the window's end, in planning units."""
 
 
 def measure_service(
@@ -62,7 +66,7 @@ def _of_function(history: History, revision: Revision, function: Function) -> It
     for resource, reading in readings.items():
         mean = reading.mean and reading.mean / planning_unit(resource)
         yield _figure(reading, f"demand.{resource}", demand[resource], mean, function=function.name)
-    # Memory does not follow a burst, so it says nothing of one.
+    # Memory does not follow a burst, so burstiness is read from CPU or GPU.
     if demand and not function.members_per_pod:
         busy = [readings[r] for r in ("cpu", "nvidia.com/gpu") if r in readings]
         reading = busy[0] if busy else _of_resource(history, function, "cpu")

@@ -1,4 +1,8 @@
-"""What one service's pods did over a window."""
+"""What one service's pods did over a window.
+
+Prometheus has a series for each pod. A History sums these into one curve for each instance, on a
+grid that is no finer than the scrapes.
+"""
 
 import math
 from collections import defaultdict
@@ -17,7 +21,7 @@ from idago_operator.measuring.queries import Queries, filled
 from idago_operator.revision.revision import Revision
 
 STEPS = 2016
-"""In a window: a week in steps of five minutes."""
+"""The most steps in a window. A week then has steps of five minutes."""
 _PROBES = 12
 
 ReadySince = Mapping[ObjectId, Sequence[str]]
@@ -26,7 +30,7 @@ ReadySince = Mapping[ObjectId, Sequence[str]]
 
 @dataclass(frozen=True)
 class Source:
-    """Where figures come from."""
+    """The server and the queries that figures come from, and the window's length in seconds."""
 
     server: Prometheus
     queries: Queries
@@ -39,7 +43,7 @@ class Source:
 
 
 class History:
-    """Each query is asked when it is first needed."""
+    """Each query is sent when first needed, and its answer is cached."""
 
     def __init__(
         self,
@@ -62,7 +66,7 @@ class History:
 
     @cached_property
     def _interval(self) -> float:
-        """Between scrapes. Over fewer than two of them, a rate leaves some pods out."""
+        """Seconds between scrapes. A rate over fewer than two scrapes leaves some pods out."""
         window = self._source.window
         span, probes = min(1800.0, window / 2), Grid.ending(self._end, window, window / _PROBES)
         counts = [n for s in self._ask("scrapes", probes, span) for n in s.values if n > 0]
@@ -87,7 +91,7 @@ class History:
         ref = self._functions[unit.function].workload_ref
         at = ObjectId(ref.kind if ref else "Deployment", self._namespace, unit.workload)
         total = curves.of_pods(pods, self.grid, names_return=at.kind == "StatefulSet")
-        # A series that has ended looks like a pod that has, unless the cluster says otherwise.
+        # Only the cluster can tell a pod that has ended from a pod that is no longer scraped.
         since = [datetime.fromisoformat(time).timestamp() for time in self._ready.get(at, ())]
         return curves.with_all_pods(total, pods, self.grid, since)
 

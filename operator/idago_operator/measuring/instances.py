@@ -1,6 +1,7 @@
-"""Which instance a pod or a workload belonged to, from its name alone.
+"""Find the instance that a pod or a workload belonged to, from its name alone.
 
-Pods and Deployments that have long gone are known by nothing else, unless kube-state-metrics runs.
+The window covers pods that are long gone, and without kube-state-metrics only their names remain.
+idago's own names end in a hash of the instance, so a guess at the instance can be checked.
 """
 
 import re
@@ -28,10 +29,10 @@ class Unit(NamedTuple):
     """One workload of a function."""
 
     function: str
-    """As its spec names it."""
+    """The name in the spec, with no member."""
     workload: str
     pool: PoolId | None = None
-    """A steered workload's name does not tell."""
+    """Unknown for a workloadRef, whose name does not give the pool."""
 
 
 class Directory:
@@ -50,7 +51,7 @@ class Directory:
 
     @property
     def pods(self) -> str:
-        """A regular expression for its pods, and maybe some others."""
+        """A regular expression that matches the service's pods, and perhaps some others."""
         return "|".join([*self._prefixes, *map(_pods_of, self._steered.values())])
 
     @property
@@ -81,7 +82,7 @@ class Directory:
         )
 
     def _find_own(self, prefix: str) -> Unit | None:
-        """The name's words narrow it down, and its hash decides."""
+        """Guess the instance from the name's words, and confirm the guess by the name's hash."""
         for end in (match.start() for match in re.finditer("-", prefix)):
             for unit in self._stems.get(prefix[:end], ()):
                 for pool in self._pools(prefix[end + 1 :]):

@@ -1,4 +1,8 @@
-"""Range queries to Prometheus, or to a server that answers like it."""
+"""Range queries to Prometheus, or to a server that answers like it.
+
+A query is evaluated on a grid of moments, and is split in halves if the server finds it too large.
+A partial answer is an error, since it would read as low use. No error message shows a credential.
+"""
 
 import base64
 import re
@@ -55,13 +59,13 @@ class Grid(NamedTuple):
 class Series(NamedTuple):
     labels: dict[str, str]
     steps: NDArray[np.intp]
-    """Of the grid, at which it has a value."""
+    """The indices of the grid's moments at which the series has a value."""
     values: NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Login:
-    """Files are read for each query, so that a rotated secret is taken up."""
+    """Credentials. Files are read for each query, so that a rotated secret takes effect."""
 
     token: str | Path | None = field(default=None, repr=False)
     user: str | None = None
@@ -93,7 +97,7 @@ class Prometheus:
         self._url = _parsed(url, "--prometheus", "https://prometheus.example:9090")
         self._login, self._timeout = login, timeout
         self.address = self._url._replace(auth=None, query=None, fragment=None).url.rstrip("/")
-        """With no credentials."""
+        """The URL with no credentials, for messages."""
         try:
             self._headers()
             assert self._http
@@ -125,7 +129,7 @@ class Prometheus:
             answer = _Answer.model_validate_json(body)
         except ValidationError:
             raise self._error("did not answer as Prometheus does; check the URL") from None
-        # Thanos answers with what its other stores have, which would read as less use.
+        # When a backend is down, Thanos answers with the rest, which would read as less use.
         if partial := [text for text in answer.warnings if not text.startswith("PromQL")]:
             raise self._error(f"gave only part of the data: {self._quoted(partial[0])}")
         return answer.results
@@ -164,7 +168,7 @@ class Prometheus:
         proxy = urllib.request.getproxies().get(self._url.scheme or "")
         is_local = self._url.host in ("localhost", "127.0.0.1", "[::1]")
         if proxy and not is_local and not urllib.request.proxy_bypass(self._url.host or ""):
-            return urllib3.ProxyManager(**_through(proxy), **settings)
+            return urllib3.ProxyManager(**_proxy_settings(proxy), **settings)
         return urllib3.PoolManager(**settings)
 
     def _headers(self) -> dict[str, str]:
@@ -197,7 +201,7 @@ class Prometheus:
         return f"broke off its answer: {self._quoted(str(error))}"
 
     def _refusal(self, status: int, body: bytes) -> MetricsError:
-        """A page that is not Prometheus's own is never quoted: it may echo the request."""
+        """The error for an HTTP status. Only Prometheus is quoted: a proxy may echo the request."""
         try:
             said = self._quoted(_Refusal.model_validate_json(body).error)
         except ValidationError:
@@ -210,6 +214,7 @@ class Prometheus:
         return MetricsError(f"Prometheus at {self.address} {what}")
 
     def _quoted(self, text: str) -> str:
+        """Mask the credentials in a text from elsewhere, and shorten the text."""
         secrets = [word for value in self._headers().values() for word in value.split()[-1:]]
         secrets += [self._user_and_password().partition(":")[2], self._url.query or ""]
         for secret in sorted(filter(None, secrets), key=len, reverse=True):
@@ -229,7 +234,7 @@ def _parsed(url: str, setting: str, example: str) -> urllib3.util.Url:
     return parsed
 
 
-def _through(proxy: str) -> Json:
+def _proxy_settings(proxy: str) -> Json:
     whole = proxy if "://" in proxy else f"http://{proxy}"
     url = _parsed(whole, "the environment's proxy", "http://proxy.example:3128")
     login = urllib3.make_headers(proxy_basic_auth=url.auth and unquote(url.auth))
@@ -237,7 +242,7 @@ def _through(proxy: str) -> Json:
 
 
 def _text(given: str | Path, what: str) -> str:
-    """The file is not named, since the secret itself is often given in its place."""
+    """Read a secret. Errors do not name the file, as users often give the secret in its place."""
     try:
         return (given.read_text("utf-8-sig") if isinstance(given, Path) else given).strip()
     except (OSError, UnicodeError) as error:

@@ -1,4 +1,8 @@
-"""The queries, each of which its user can replace."""
+"""The default PromQL queries, each of which a user can replace.
+
+They read cAdvisor for CPU, memory and bytes, DCGM for GPUs, Istio, Linkerd or Beyla for flows
+between workloads, and ICMP probes for round trips. `filled` puts values in place of `$names`.
+"""
 
 import json
 import re
@@ -12,19 +16,19 @@ _CONTAINERS = f'{_PODS}, container!="", container!="POD"'
 _SCRAPE = "job, service, prometheus, prometheus_replica, replica"
 
 
-def _over(inner: str, apart: str) -> str:
+def _sum_by_pod(inner: str, apart: str) -> str:
     return f"sum by (pod) (max by (pod, {apart}) ({inner}))"
 
 
 def _bytes(direction: str) -> str:
     counter = f'container_network_{direction}_bytes_total{{{_PODS}, interface!="lo"}}'
-    return _over(f"rate({counter}[$range])", "interface")
+    return _sum_by_pod(f"rate({counter}[$range])", "interface")
 
 
 def _pairs(
     counters: Iterable[str], selector: str, sender: list[str], receiver: list[str], seen_by: str
 ) -> str:
-    """Summed within one scrape and one observer. Others that see the same bytes add nothing."""
+    """Sum bytes within one scrape and one observer, so that no byte is counted twice."""
     rates = " or ".join(f"rate({counter}{{{selector}}}[$range])" for counter in counters)
     for label, parts in ("from", sender), ("to", receiver):
         rates = f'label_join({rates}, "{label}", "", {", ".join(map(json.dumps, parts))})'
@@ -68,16 +72,16 @@ _FLOWS = [
 def _gpu(prefix: str) -> str:
     selector = f'{prefix}namespace="$namespace", {prefix}pod=~"$pods"'
     busy = f"avg_over_time(DCGM_FI_DEV_GPU_UTIL{{{selector}}}[$range]) / 100"
-    return _over(f'label_join({busy}, "pod", "", "{prefix}pod")', "gpu, UUID")
+    return _sum_by_pod(f'label_join({busy}, "pod", "", "{prefix}pod")', "gpu, UUID")
 
 
 class Queries(Spec):
-    """An empty one is not asked."""
+    """An empty query is not sent."""
 
-    cpu: str = _over(
+    cpu: str = _sum_by_pod(
         f"rate(container_cpu_usage_seconds_total{{{_CONTAINERS}}}[$range])", "container"
     )
-    memory: str = _over(
+    memory: str = _sum_by_pod(
         f"avg_over_time(container_memory_working_set_bytes{{{_CONTAINERS}}}[$range])", "container"
     )
     gpu: str = f"{_gpu('exported_')} or {_gpu('')}"
@@ -96,11 +100,11 @@ class Queries(Spec):
 
 
 def filled(query: str, **values: str) -> str:
-    """Each value is escaped for a string in double quotes, and is never read for more names."""
+    """Replace each `$name` in one pass, with its value escaped for a string in double quotes."""
     pattern = rf"\$({'|'.join(values)})\b"
     return re.sub(pattern, lambda match: json.dumps(values[match[1]])[1:-1], query)
 
 
 def literally(name: str) -> str:
-    """For a regular expression, Prometheus's or Python's."""
+    """Escape a name for a regular expression, Prometheus's or Python's."""
     return re.sub(r"[][\\.+*?(){}|^$]", r"\\\g<0>", name)

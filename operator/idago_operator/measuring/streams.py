@@ -1,4 +1,9 @@
-"""The rate of one copy of a stream, where its bytes can be told from the others'."""
+"""Measure the rate of one copy of each stream.
+
+Prometheus counts bytes by pod or by pair of workloads, and not by stream. Counts by pair are tried
+first. Failing that, the bytes at one end are used, if that end has no other stream in the same
+direction. The total is then divided by the number of copies that the consumers pull.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -45,14 +50,14 @@ class Traffic:
         self._members = Counter(names.written(f.name) for f in written_out.functions)
 
     def read(self, flow: Flow) -> Reading:
-        """From the first source that bears a figure. If none does, say what each lacks."""
+        """Use the first metric that gives a figure. If none does, say what each lacks."""
         tried = []
         for reading in self._readings(flow):
             if reading.known is not None:
                 return reading._replace(known=reading.known * _MBIT)
             tried.append(reading)
-        notes = dict.fromkeys(each.note for each in tried)
-        coverage = max((each.coverage for each in tried), default=0.0)
+        notes = dict.fromkeys(attempt.note for attempt in tried)
+        coverage = max((attempt.coverage for attempt in tried), default=0.0)
         return Reading(coverage, "; ".join(notes) or "neither end has pods")
 
     def _readings(self, flow: Flow) -> Iterator[Reading]:
@@ -88,7 +93,7 @@ class Traffic:
         return curves.read(curves.shared_out(found, pulls), self._history.grid, source)
 
     def _pulls(self, stream: Stream, consumers: Sequence[Curve]) -> Curve | float:
-        """How many copies these instances of its consumer take, at each moment."""
+        """How many copies of the stream these consumer instances take, at each moment."""
         copies = self._copies[stream.source, stream.target]
         if not consumers or self._spec.function[stream.target].members_per_pod:
             return float(copies)
@@ -117,7 +122,7 @@ class Traffic:
         return [curve for curve in summed if curve is not None]
 
     def _runs(self, unit: Unit) -> Curve | float:
-        """1 while it has pods. A producer's sidecar keeps the counter of a reader that is gone."""
+        """1 while the unit has pods. A producer's sidecar still reports a reader that is gone."""
         if not self._history.of("cpu", unit.function):
             return 1.0
         cpu = self._history.by_unit("cpu").get(unit)

@@ -1,4 +1,8 @@
-"""Where the boxes and lines of a service's graph go."""
+"""Lay out a service's graph in columns.
+
+Each node goes in the last column that its edges allow, near the nodes that it feeds. An edge that
+crosses a column gets an empty slot there.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -25,11 +29,11 @@ class Diagram(NamedTuple, Generic[N]):
     height: float
     boxes: Mapping[N, Box]
     lines: Mapping[tuple[N, N], Sequence[Box]]
-    """By edge: its two boxes, and between them the room kept for it in each column it crosses."""
+    """By edge: the boxes at both ends, and between them a slot in each column crossed."""
 
 
 def layered(letters: Mapping[N, int], edges: Iterable[tuple[N, N]]) -> Diagram[N]:
-    """A DAG from left to right, each node as late as it can be. `letters` sizes the boxes."""
+    """Lay out a DAG from left to right. `letters` has the length of each node's label."""
     graph: nx.DiGraph[N] = nx.DiGraph()
     graph.add_nodes_from(letters)
     graph.add_edges_from(edges)

@@ -1,4 +1,8 @@
-"""Fills the page's template. Jinja escapes every value, and the script builds no markup."""
+"""Render a plan as a web page, from the template `page.html`.
+
+Each service gets two diagrams: its graph as written, and its placement. Jinja escapes every value,
+and the page's script builds no markup.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -41,9 +45,9 @@ class Route(NamedTuple):
     wire: Input
     consumer: Instance
     piece: Hashable
-    """The information that it carries, if it may share a link."""
+    """Identifies the information on the route, if other routes may share a link with it."""
     shares: int
-    """On so many hops from its start."""
+    """How many of the route's first hops may be shared."""
     standby: bool
 
     @property
@@ -63,7 +67,7 @@ def render(plan: Plan, topology: Topology) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    specs = {each.key: each.desired.spec for each in topology.services if each.desired}
+    specs = {s.key: s.desired.spec for s in topology.services if s.desired}
     routes = {
         s.key: _routes(s, specs.get(s.key), topology.spec)
         for s in (*plan.services, *plan.recommendations)
@@ -97,7 +101,7 @@ def _routes(
         return information(service.key, spec, spec.stream[wire.source, consumer.function])
 
     def shares(wire: Input) -> int:
-        """Pods share a stream only on its way to a relay, unless the network does it for them."""
+        """Count the hops that may be shared: all with multicast, or else those up to a relay."""
         if topology.multicast or not (spec and spec.is_deployed):
             return len(wire.path)
         return next((len(r.input.path) - 1 for r in service.relays if r.name == wire.relay), 0)
@@ -107,7 +111,7 @@ def _routes(
 
 
 def _readers(routes: Iterable[Route]) -> Counter[tuple[Hashable, Hop]]:
-    """How many each piece of information has behind each link."""
+    """Count the routes that carry each piece of information over each link."""
     return Counter((route.piece, hop) for route in routes if route.piece for hop in route.sharable)
 
 

@@ -1,4 +1,8 @@
-"""Where the sites go on the map."""
+"""Lay out the sites on the map.
+
+A topology has no coordinates. So the sites are placed about as far apart as they are in hops, and
+are then pushed apart until their labels do not overlap.
+"""
 
 import math
 from collections.abc import Mapping
@@ -22,7 +26,7 @@ class Map(NamedTuple):
 
 
 def site_map(topology: TopologySpec) -> Map:
-    """Sites as far apart as they are in hops, on a sheet that grows with their number."""
+    """Place the sites on a sheet that grows with their number."""
     names = list(topology.site)
     width = max(760.0, 125 * math.sqrt(len(names)))
     height = width * (0.5 if len(names) < 12 else 0.72)

@@ -1,4 +1,9 @@
-"""idago init service: a first ServiceDAG from plain workloads and their Services."""
+"""idago init service: a first ServiceDAG from plain workloads and their Services.
+
+A workload is taken to call another if its variables or arguments name a Service that selects the
+other. Each call becomes a stream, unless it would close a cycle. Rates and latencies are marked
+guesses for the user to replace.
+"""
 
 import re
 from collections import Counter
@@ -25,7 +30,7 @@ class _Call(NamedTuple):
     called: str
     variable: str | None
     form: str | None
-    """Of the variable's value, unless that is host:port."""
+    """The format of the variable's value, unless that is host:port."""
     port: str | None
 
 
@@ -53,7 +58,7 @@ def draft_service(paths: Sequence[str], name: str, site: str | None) -> Iterator
 
 
 def _calls(workloads: Mapping[str, Json], services: Sequence[Json]) -> Iterator[_Call]:
-    """One for each pair, from the first variable or argument that names the other's Service."""
+    """Find one call for each pair, from the first variable or argument with the address."""
     for caller, body in workloads.items():
         for called, other in workloads.items():
             fronts = [s for s in services if called != caller and _selects(s, other)]
@@ -68,7 +73,7 @@ def _calls(workloads: Mapping[str, Json], services: Sequence[Json]) -> Iterator[
 
 
 def _is_a_host(match: re.Match[str], variable: str | None) -> bool:
-    """A URL's user, path and query are none. Nor is a bare word, unless its context says so."""
+    """Whether the match is a host, and not a URL's user, path or query, or a chance word."""
     before, after = match.string[: match.start()], match.string[match.end() :]
     if _URL.search(before):
         return bool(_AUTHORITY.search(before)) and not re.match(r"[^\s/,]*@", after)
@@ -77,7 +82,7 @@ def _is_a_host(match: re.Match[str], variable: str | None) -> bool:
 
 
 def _one_to_a_variable(calls: Sequence[_Call]) -> list[_Call]:
-    """A variable with several addresses keeps its own value."""
+    """Drop the variable from calls that share it: a list of addresses keeps its own value."""
     uses = Counter((call.caller, call.variable) for call in calls)
     return [
         call if uses[call.caller, call.variable] == 1 else call._replace(variable=None, form=None)

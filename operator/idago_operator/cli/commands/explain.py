@@ -1,4 +1,4 @@
-"""idago explain"""
+"""idago explain: plan the input, and then answer one question about the plan."""
 
 from typing import Annotated
 
@@ -143,9 +143,8 @@ def _explain_absence(
     else:
         say(f"{service.key} is not admitted: {planner.reason(decision.rejection)}", "bold")
         tenant = inputs.topology.spec.tenant(service.key.namespace)
-        asker = Asker(
-            str(service.key), service.desired.written, tenant.max_priority if tenant else 0
-        )
+        most_priority = tenant.max_priority if tenant else 0
+        asker = Asker(str(service.key), service.desired.written, most_priority)
         cures = Inquiry(admission, _waiting(inputs, admission, service), asker, options).cures()
         if cures:
             say("\n  - ".join(["  Any one of these would admit it:", *cures]))
@@ -155,7 +154,7 @@ def _explain_absence(
 
 
 def _waiting(inputs: Inputs, admission: Admission, asked: Service) -> list[idago.Service]:
-    """The one asked about, and those of which nothing runs."""
+    """The service asked about, and every service that the plan leaves out."""
     placed = admission.result.placements
     services = inputs.topology.in_order()
     absent = [s for s in services if s is asked or not (s.recommends or str(s.key) in placed)]

@@ -1,4 +1,8 @@
-"""idago init"""
+"""idago init: draft a ClusterTopology from the cluster's Nodes.
+
+One Node label sorts the Nodes into sites, and another into pools. Nodes say nothing of prices and
+links, so the draft has marked guesses for the user to replace.
+"""
 
 import json
 import re
@@ -79,10 +83,12 @@ def init(
     platform = find_platform(client, Cache(client))
     devices = Devices(platform.of_kind("DeviceClass") | platform.of_kind("ResourceSlice"))
     nodes = platform.nodes(devices)
-    if unread := [f"{each}, so its Nodes are left out" for each in platform.blind_spots()]:
+    if unread := [
+        f"{blind_spot}, so its Nodes are left out" for blind_spot in platform.blind_spots()
+    ]:
         if not nodes:
             raise BadInputError(*unread)
-        tell("\n".join(f"Warning: {each}" for each in unread))
+        tell("\n".join(f"Warning: {blind_spot}" for blind_spot in unread))
     if pool_label != INSTANCE_TYPE and not any(pool_label in node.labels for node in nodes):
         raise BadInputError(f"--pool-label: no Node has the label {pool_label}")
     print("\n".join(_draft(nodes, name, site_label, pool_label)))
@@ -123,11 +129,11 @@ class _Site(NamedTuple):
     name: str
     cluster: str = ""
     label: str = ""
-    """The value that its Nodes have, unless it is a whole cluster."""
+    """The site label's value on the Nodes, or empty if the site is a whole cluster."""
 
 
 def _sites_of(nodes: Sequence[Node], label: str) -> Iterator[_Site]:
-    """A member of a hub is one site, unless the label parts all its Nodes into several."""
+    """Each Node's site. A member cluster is one site, unless the label splits all its Nodes."""
     values: dict[str, set[str]] = defaultdict(set)
     pairs = [(node.labels.get(names.CLUSTER, ""), node.labels.get(label, "")) for node in nodes]
     for cluster, value in pairs:
@@ -173,7 +179,7 @@ def _size(node: Node, words: Mapping[str, str]) -> str:
 
 
 def _tolerations(nodes: Sequence[Node]) -> list[Json]:
-    """For the taints that mark a kind of Node, and not its state or the control plane."""
+    """Tolerate the taints that mark a kind of Node, and not a state or the control plane."""
     taints = {
         (taint["key"], taint["effect"])
         for node in nodes

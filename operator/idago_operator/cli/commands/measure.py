@@ -1,4 +1,8 @@
-"""idago measure"""
+"""idago measure: compare the declared figures with what Prometheus has measured.
+
+The command shows what the measured figures would do to the plan or, with `-o yaml`, prints the
+user's files with those figures written in.
+"""
 
 import json
 import sys
@@ -162,8 +166,8 @@ def _as_measured(inputs: Inputs, figures: Figures) -> Topology:
 
     snapshot = replace(
         inputs.snapshot,
-        topologies={name: changed(each) for name, each in inputs.snapshot.topologies.items()},
-        services={key: changed(each) for key, each in inputs.snapshot.services.items()},
+        topologies={name: changed(r) for name, r in inputs.snapshot.topologies.items()},
+        services={key: changed(r) for key, r in inputs.snapshot.services.items()},
     )
     return read_topologies(snapshot)[inputs.topology.name]
 

@@ -33,7 +33,7 @@ def report_rounding(admission: Admission, options: Options) -> Json | None:
     result = admission.result
     if (decomposition := result.decomposition) is None or not decomposition.trees:
         return None
-    # CAR is relative to the MILP's optimum. Where that is not proven in time, its bound stands in.
+    # CAR is relative to the MILP's optimum. If that is not proven in time, the bound is used.
     time_left = min(10.0, max(0.1, options.time_limit - result.seconds))
     exactly = replace(options, algorithm="exact", time_limit=time_left)
     exact = exactly.solve(admission.network, admission.services)

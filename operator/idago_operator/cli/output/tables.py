@@ -23,7 +23,7 @@ _STOPS = {"time limit": "; the time limit cut it short", "interrupted": "; inter
 
 
 MOST_ROWS = 12
-"""Of relays, pools and links, in a plan with groups that are not opened."""
+"""The most rows of relays, or of pools and links, when groups are summed up."""
 
 
 def show_plan(plan: Plan, *, members: bool = False) -> None:
@@ -107,7 +107,7 @@ def _show_service(service: PlannedService, remark: str, members: bool) -> None:
 
 
 def _instance_rows(service: ServicePlan, members: bool) -> Iterator[list[str]]:
-    """One for each input. Only an instance's first row names it."""
+    """Yield a row for each input. Only an instance's first row names the instance."""
     relays = {relay.name: relay.site for relay in service.relays}
     for function in by_function(service):
         is_summed = function.members and not members
