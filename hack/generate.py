@@ -33,7 +33,7 @@ METRICS = """\
 These are gauges, each with the label `topology`. A *place* is the labels `kind="pool"`, `site` and
 `pool`, or `kind="link"`, `from` and `to`. A *service* is `dag_namespace` and `dag`, since Prometheus
 gives each target a `namespace` and a `service` of its own. `idago_drifted` and the `idago_measured`
-series need [a Prometheus](../guides/measuring.md#in-the-operator), and for a topology's links their
+series need [a Prometheus](../guides/measuring.md#in-the-operator). For a topology's links, their
 service is empty.
 """
 
@@ -55,39 +55,16 @@ def generated():
 
 
 def command_line():
-    lines = [f"<!-- {NOTICE} -->", "# Command line reference", ""]
-    lines += [
-        "[The guide](../guides/planning-from-files.md) has the input, the limits and the exit codes."
-    ]
+    guide = "[The guide](../guides/planning-from-files.md) has the input and the exit codes."
+    lines = [f"<!-- {NOTICE} -->", "# Command line reference", "", guide]
     for name, command in typer.main.get_command(app).commands.items():
         lines += ["", f"## idago {name}", "", command.help, ""]
-        lines += ["| Argument or flag | Default | Meaning |", "|---|---|---|"]
-        lines += [
-            "| " + " | ".join(cell.replace("|", "\\|") for cell in flag(each)) + " |"
-            for each in command.params
-        ]
-        lines += ["", "```", command.epilog.replace("\b\n", ""), "```"]
+        lines += ["| Argument or flag | Meaning |", "|---|---|"]
+        for parameter in command.params:
+            flag, meaning = parameter.get_help_record(typer.Context(command))
+            lines += ["| `{}` | {} |".format(flag.replace("|", "\\|"), " ".join(meaning.split()))]
+        lines += ["", "```", command.epilog.replace("\n\n", "\n"), "```"]
     return "\n".join([*lines, ""])
-
-
-def flag(parameter):
-    choices = "|".join(getattr(parameter.type, "choices", ()))
-    if parameter.param_type_name == "argument":
-        return f"`{choices or parameter.metavar}`", "", parameter.help
-    value = (
-        ""
-        if parameter.is_flag
-        else f" {choices or parameter.metavar or parameter.type.name.upper()}"
-    )
-    default = (
-        parameter.show_default if isinstance(parameter.show_default, str) else parameter.default
-    )
-    shown = "" if (default in (None, False) and default != 0) or default is False else f"`{default}`"
-    return (
-        f"`{', '.join([*parameter.opts, *parameter.secondary_opts])}{value}`",
-        shown,
-        parameter.help or "",
-    )
 
 
 def metrics():

@@ -79,7 +79,12 @@ TimeLimit = Annotated[
 ]
 Seed = Annotated[int, typer.Option(min=0, help="The same input and seed give the same plan.")]
 Threads = Annotated[
-    int, typer.Option(min=1, help="The most threads for a solve. It uses two at most.")
+    int,
+    typer.Option(
+        min=1,
+        show_default="2, or 1 on one core",
+        help="The most threads for a solve. It uses two at most.",
+    ),
 ]
 
 THREADS = min(2, os.cpu_count() or 1)

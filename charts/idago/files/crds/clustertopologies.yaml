@@ -1,4 +1,4 @@
-# Generated from operator/idago_operator/api by `make generate`. Do not edit.
+# Generated from the code by `make generate`. Do not edit.
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
 metadata:
