@@ -31,7 +31,7 @@ METRICS = """\
 ## The plan
 
 These are gauges, each with the label `topology`. A *place* is the labels `kind="pool"`, `site` and
-`pool`, or `kind="link"`, `from` and `to`. A *service* is `dag_namespace` and `dag`, since Prometheus
+`pool`, or `kind="link"`, `from` and `to`. A *service* is `dag_namespace` and `dag`, as Prometheus
 gives each target a `namespace` and a `service` of its own. `idago_drifted` and the `idago_measured`
 series need [a Prometheus](../guides/measuring.md#in-the-operator). For a topology's links, their
 service is empty.

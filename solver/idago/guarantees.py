@@ -83,7 +83,8 @@ class Guarantees:
             )
         if not all(map(_is_the_papers, self._forest.copies)):
             raise ValueError(
-                "the guarantees are for steered streams, with no relays, calls or crews"
+                "the guarantees are for steered streams, with no relays, calls, shared pods, "
+                "background streams or limits on inner streams"
             )
         self._bound = decomposition.lower_bound
         arrays = self._arrays = self._forest.arrays
