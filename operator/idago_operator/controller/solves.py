@@ -120,6 +120,10 @@ class Solves:
             answer = "the solver overran its time limit"
         except OSError:
             answer = "the solver crashed, which it may also do when memory runs out"
+        except Exception:
+            # A solve that never ended would keep its topology from ever being solved again.
+            log.exception("could not ask the solver")
+            answer = "the solver could not be asked; see the operator's log"
         # One process stays warm. More would only hold memory.
         if child and isinstance(answer, Outcome) and not self._idle:
             self._idle.append(child)

@@ -72,11 +72,9 @@ def planned(service: Service, decision: Decision, *, displaced: bool) -> Conditi
     if service.errors:
         why, message = service.errors[-1].reason, summary(service.errors)
     elif rejection is None:
-        topology = unchecked.topology_name(service.resource.applied_spec or service.resource.spec)
-        why, message = (
-            "TopologyInvalid",
-            f"spec.topology: ClusterTopology {topology} is invalid; see its status",
-        )
+        name = unchecked.topology_name(service.resource.spec)
+        why = "TopologyInvalid"
+        message = f"spec.topology: ClusterTopology {name} is invalid; see its status"
     elif displaced:
         why, message = "Displaced", f"a higher priority needs its room: {reason(rejection)}"
     else:

@@ -11,6 +11,7 @@ same plans.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -63,7 +64,15 @@ class Pass:
     at_rest: dict[Key, object] = field(default_factory=dict)
     """For each service that is as planned, all that this rests on. The next pass may skip it."""
     failures: dict[str, Exception] = field(default_factory=dict)
-    """By topology. A bug that one meets must not hold up the others."""
+    """By topology."""
+
+    @contextmanager
+    def isolating(self, name: str) -> Iterator[None]:
+        """A bug that one topology meets must not hold up the others."""
+        try:
+            yield
+        except Exception as error:
+            self.failures[name] = error
 
 
 @dataclass(frozen=True)
@@ -83,11 +92,16 @@ def decide(snapshot: Snapshot, news: News) -> Pass:
     for solved in news.solved:
         snapshot = _with_statuses(snapshot, statuses.after_solve(solved, snapshot))
     done = Pass()
-    for topology in read_topologies(snapshot).values():
-        try:
-            _reconcile(topology, snapshot, news, done)
-        except Exception as error:
-            done.failures[topology.name] = error
+    for found in read_topologies(snapshot).values():
+        topology = found
+        with done.isolating(found.name):
+            topology = _reconcile(found, snapshot, news, done)
+        # Even if the rollout has failed, since a new plan may be the cure.
+        with done.isolating(found.name):
+            done.topologies.append(topology)
+            done.records += _records(topology)
+            if topology.is_valid and not is_current(topology):
+                done.unplanned.append(topology)
     done.writes += releases(snapshot)
     return done
 
@@ -104,7 +118,8 @@ def _with_statuses(snapshot: Snapshot, by_uid: Mapping[str, Any]) -> Snapshot:
     )
 
 
-def _reconcile(topology: Topology, snapshot: Snapshot, news: News, done: Pass) -> None:
+def _reconcile(topology: Topology, snapshot: Snapshot, news: News, done: Pass) -> Topology:
+    """Add the writes and deadlines to `done`. Return the topology with all its new statuses."""
     if not topology.is_valid:
         topology = statuses.left_alone(topology, snapshot)
     bases = {s.key: basis for s in topology.services if (basis := _basis(s, topology, snapshot))}
@@ -113,42 +128,40 @@ def _reconcile(topology: Topology, snapshot: Snapshot, news: News, done: Pass) -
     writes, progress = roll_out(rollout)
     for write in writes:
         if (refusal := news.refusals.get(write.id)) and refusal.digest == names.digest(write.body):
+            wait = Wait(write.owners, f"{write.id}: {refusal.message}", "ApplyFailed")
             for owner in write.owners:
-                progress[owner].waits.append(
-                    Wait([owner], f"{write.id}: {refusal.message}", "ApplyFailed")
-                )
+                progress[owner].waits.append(wait)
     busy = {owner for write in writes for owner in write.owners}
     done.at_rest |= {k: basis for k, basis in bases.items() if not (k in busy or progress[k].waits)}
 
-    services = []
-    for service in topology.services:
-        status = statuses.with_progress(service, progress[service.key], snapshot)
-        if service.declared:
-            status = drift.with_measurements(
-                status, service.resource, service.declared, news.rounds, snapshot.now
-            )
-        if status != service.status or service.resource.unrecorded:
-            service = service.with_status(status)
-            if status.to_json() != (stored := service.resource.raw_status):
-                done.records.append(
-                    StatusWrite(service.resource, status, events_for(stored, status))
-                )
-        services.append(service)
+    services = [_updated(s, progress[s.key], snapshot, news) for s in topology.services]
     topology = replace(topology, services=services)
     if (resource := topology.resource) and resource.status.observed_generation is not None:
         totals = statuses.with_nodes(topology, snapshot.now)
         totals = drift.with_measurements(totals, resource, None, news.rounds, snapshot.now)
         topology = replace(topology, resource=replace(resource, unrecorded=totals))
-        if totals.to_json() != resource.raw_status:
-            done.records.append(StatusWrite(resource, totals))
 
-    done.topologies.append(topology)
+    deadlines = _deadlines(topology, progress, snapshot)
+    done.deadlines += [due for due in deadlines if due and due >= snapshot.now]
     done.writes += writes
-    done.deadlines += (
-        t for t in _deadlines(topology, progress, snapshot) if t and t >= snapshot.now
-    )
-    if topology.is_valid and not is_current(topology):
-        done.unplanned.append(topology)
+    return topology
+
+
+def _updated(service: Service, progress: Progress, snapshot: Snapshot, news: News) -> Service:
+    status = statuses.with_progress(service, progress, snapshot)
+    if declared := service.declared:
+        resource = service.resource
+        status = drift.with_measurements(status, resource, declared, news.rounds, snapshot.now)
+    return service if status == service.status else service.with_status(status)
+
+
+def _records(topology: Topology) -> Iterator[StatusWrite]:
+    for each in (service.resource for service in topology.services):
+        if each.unrecorded and each.status.to_json() != each.raw_status:
+            yield StatusWrite(each, each.status, events_for(each.raw_status, each.status))
+    resource = topology.resource
+    if resource and resource.unrecorded and resource.status.to_json() != resource.raw_status:
+        yield StatusWrite(resource, resource.status)
 
 
 def _deadlines(

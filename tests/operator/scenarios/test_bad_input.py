@@ -1,8 +1,21 @@
 """Bad input is named, and harms nothing that runs."""
 
+import math
+import threading
+from unittest.mock import Mock
+
 import pytest
 
+from idago_operator.controller.memory import MemoryBudget
+from idago_operator.controller.metrics import Metrics
+from idago_operator.controller.solves import Solves
+from idago_operator.planning.options import Options
+from idago_operator.planning.planner import plan
+from idago_operator.reconcile.decide import News, decide
+from idago_operator.reconcile.statuses import Solved
+from idago_operator.state.service import Topology
 from tests.support.builders import chain, link, pool, template, topology, vms
+from tests.support.memory.world import MemoryWorld
 
 
 def broken(change):
@@ -106,3 +119,40 @@ def test_a_site_in_a_member_cluster_needs_a_hub(world):
     )
     world.condition("app", "Planned", "False", "TopologyInvalid")
     assert not world.list("deployments")
+
+
+def test_an_edit_that_names_an_invalid_topology_blames_that_topology(world):
+    world.priced(1)
+    world.apply(chain())
+    world.ready()
+    world.apply(topology({"a": pool()}, [link("a", "z")], name="other"), chain(topology="other"))
+    message = world.condition("app", "Planned", "False", "TopologyInvalid")
+    assert "ClusterTopology other is invalid" in message
+
+
+def test_in_memory_a_rollout_that_raises_still_gets_its_solve_and_only_one(monkeypatch):
+    world = MemoryWorld()
+    world.priced(1, 2)
+    world.apply(chain())
+    world.ready()
+    world.apply(chain(work={"sites": ["b"]}))
+    monkeypatch.setattr("idago_operator.reconcile.decide.roll_out", Mock(side_effect=KeyError))
+    snapshot = world.operator.snapshot()
+    first = decide(snapshot, News())
+    assert first.failures
+    (unplanned,) = first.unplanned
+    solved = Solved(unplanned, plan(unplanned, world.operator.options)[0])
+    second = decide(snapshot, News(first, [solved]))
+    assert not second.unplanned
+    assert not decide(snapshot, News(second)).unplanned
+
+
+def test_in_memory_a_solve_that_cannot_be_sent_ends_as_a_failure(monkeypatch):
+    child, ended = Mock(**{"call.side_effect": RuntimeError}), threading.Event()
+    monkeypatch.setattr("idago_operator.controller.solves.Child", lambda: child)
+    solves = Solves(Options(), MemoryBudget(math.inf), Metrics(), lambda: True, ended.set)
+    solves.start(Topology("default"), quickly=False)
+    assert ended.wait(10)
+    (solved,) = solves.finished()
+    assert "see the operator's log" in solved.outcome
+    assert child.close.called
