@@ -87,9 +87,8 @@ def _use_samples(topology: Topology, rounds: Mapping[str, Round]) -> Iterator[Sa
     for service in topology.services:
         if (last := rounds.get(service.resource.uid)) and last.measured:
             # A steered workload's name does not say where it runs.
-            planned = {
-                i.function: PoolId(i.site, i.pool) for i in service.status.instances if i.pool
-            }
+            instances = service.status.instances
+            planned = {i.function: PoolId(i.site, i.pool) for i in instances if i.pool}
             for (unit, resource), amount in last.measured.use.items():
                 if at := unit.pool or planned.get(unit.function):
                     add(loads, at, {resource: amount})
@@ -104,9 +103,8 @@ def _use_samples(topology: Topology, rounds: Mapping[str, Round]) -> Iterator[Sa
 
 
 def _drift_samples(key: Sequence[str], status: ServiceStatus | TopologyStatus) -> Iterator[Sample]:
-    if (
-        verdict := conditions.find(status.conditions, "AsMeasured")
-    ) and verdict.status != "Unknown":
+    verdict = conditions.find(status.conditions, "AsMeasured")
+    if verdict and verdict.status != "Unknown":
         yield "drifted", key, verdict.status == "False"
         for figure in status.measured.figures if status.measured else ():
             if figure.measured is not None and figure.in_force:

@@ -69,18 +69,12 @@ class Operator:
         self._cache = Cache(client, self._notice, _is_watched)
         platform = partial(find_platform, client, self._cache, self._notice, _is_watched)
         memory = MemoryBudget(settings.memory_limit or container_limit())
-        self._solves = Solves(
-            settings.options, memory, self._metrics, self._leads, self._debouncer.hurry
-        )
-        self._writer = Writer(
-            Calls(client, self._cache), self._metrics, self._leads, self._debouncer.hurry
-        )
-        on_failure = self._metrics.errors.labels("measure").inc
-        self._meter = Meter(
-            settings.measurements, settings.measure_every, self._debouncer.notify, on_failure
-        )
-        parts = platform, self._solves, self._writer, self._metrics, self._meter
-        self._reconciler = Reconciler(*parts)
+        metrics, hurry, notify = self._metrics, self._debouncer.hurry, self._debouncer.notify
+        self._solves = Solves(settings.options, memory, metrics, self._leads, hurry)
+        self._writer = Writer(Calls(client, self._cache), metrics, self._leads, hurry)
+        on_failure = metrics.errors.labels("measure").inc
+        self._meter = Meter(settings.measurements, settings.measure_every, notify, on_failure)
+        self._reconciler = Reconciler(platform, self._solves, self._writer, metrics, self._meter)
         self._refreshed, self._began, self._served = -math.inf, math.inf, False
         self._threads: list[threading.Thread] = []
 
@@ -135,7 +129,7 @@ class Operator:
             self._debouncer.notify(at.kind in OWN_KINDS)
 
     def _pass(self) -> float | None:
-        """Return the seconds until another is due, or None if this one failed."""
+        """Return the seconds until the next pass is due, or None if this pass failed."""
         started, writer = time.monotonic(), self._writer
         refresh = started >= self._refreshed + self._settings.resync
         writer.unsettled, writer.failure, self._began = False, None, min(self._began, started)

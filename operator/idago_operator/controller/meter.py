@@ -72,10 +72,8 @@ class Meter:
     def run(self, stop: threading.Event) -> None:
         while not stop.wait(0.5):
             self._rounds = {uid: r for uid, r in self._rounds.items() if uid in self._jobs}
-            due, told = (
-                [uid for uid, job in self._jobs.items() if self._is_due(uid, job)],
-                time.monotonic(),
-            )
+            due = [uid for uid, job in self._jobs.items() if self._is_due(uid, job)]
+            told = time.monotonic()
             for uid in due:
                 if not stop.is_set() and (job := self._jobs.get(uid)):
                     self._rounds[uid] = self._measure(job)

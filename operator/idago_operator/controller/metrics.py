@@ -1,6 +1,7 @@
 """The operator's own metrics. The plan's series are made at each scrape, and so go with it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import get_args
 
 from prometheus_client import (
@@ -25,32 +26,19 @@ class Metrics:
         self.registry = registry = CollectorRegistry()
         self._shown: tuple[Sequence[Topology], Mapping[str, Round]] = (), {}
         buckets = 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300
-        self.solve_seconds = Histogram(
-            "idago_solve_duration_seconds", "Time of a solve.", buckets=buckets, registry=registry
+        histogram = partial(Histogram, buckets=buckets, registry=registry)
+        counter, gauge = partial(Counter, registry=registry), partial(Gauge, registry=registry)
+        self.solve_seconds = histogram("idago_solve_duration_seconds", "Time of a solve.")
+        self.pass_seconds = histogram(
+            "idago_reconcile_duration_seconds", "Time of a pass, with its solves."
         )
-        self.pass_seconds = Histogram(
-            "idago_reconcile_duration_seconds",
-            "Time of a pass, with its solves.",
-            buckets=buckets,
-            registry=registry,
+        self.errors = counter("idago_errors", "Failures, by stage.", ["stage"])
+        self.moves = counter(
+            "idago_moves", "Services that had instances moved, by cause.", ["cause"]
         )
-        self.errors = Counter(
-            "idago_errors",
-            "Failures, by stage.",
-            ["stage"],
-            registry=registry,
-        )
-        self.moves = Counter(
-            "idago_moves",
-            "Services that had instances moved, by cause.",
-            ["cause"],
-            registry=registry,
-        )
-        self.leader = Gauge("idago_leader", "1 on the replica that writes.", registry=registry)
-        self.last_pass = Gauge(
-            "idago_last_reconcile_timestamp_seconds",
-            "When a pass last ended with no failure.",
-            registry=registry,
+        self.leader = gauge("idago_leader", "1 on the replica that writes.")
+        self.last_pass = gauge(
+            "idago_last_reconcile_timestamp_seconds", "When a pass last ended with no failure."
         )
         for stage in "solve", "reconcile", "measure":
             self.errors.labels(stage)

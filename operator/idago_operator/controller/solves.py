@@ -57,24 +57,21 @@ class Solves:
         return bool(self._running)
 
     def start(self, topology: Topology, *, quickly: bool) -> None:
-        """Start one if none runs. `quickly` seeks no savings, and ends a solve that only does."""
+        """Unless a solve runs. `quickly` seeks no savings, and ends a solve that has no edit."""
         other = self._running.get(topology.name)
         if other is None or (quickly and not any(s.is_edited for s in other.topology.services)):
             solve = self._running[topology.name] = _Solve(topology, quickly)
             threading.Thread(target=self._run, args=(solve,), daemon=True).start()
 
     def finished(self) -> list[Solved]:
-        ended = [
-            Solved(s.topology, s.outcome, not s.quickly)
-            for s in self._running.values()
-            if s.outcome
-        ]
+        solves = self._running.values()
+        ended = [Solved(s.topology, s.outcome, not s.quickly) for s in solves if s.outcome]
         for each in ended:
             del self._running[each.topology.name]
         return ended
 
     def close(self) -> None:
-        """Those under way end by themselves, since they are no longer wanted."""
+        """Solves that are under way end by themselves, since they are no longer wanted."""
         self._running.clear()
         while self._idle:
             self._end(self._idle.pop())
@@ -154,10 +151,9 @@ def _plan(send: Send, topology: Topology, options: Options) -> Outcome | str:
     """Runs in the child. Whenever it gets further, it sends how many seconds more to wait."""
     collect_seldom()
     on_compile[:] = [lambda: send(_COMPILE_SECONDS)]
+    options = replace(options, on_progress=lambda _: send(_patience(options)))
     try:
-        return planner.plan(
-            topology, replace(options, on_progress=lambda _: send(_patience(options)))
-        )[0]
+        return planner.plan(topology, options)[0]
     except Exception as error:
         if not is_out_of_memory(error):
             raise

@@ -157,9 +157,8 @@ class Writer:
                 raise
             # A conflict, or an object that has gone, only means that the snapshot is out of date.
             if error.status not in (404, 409):
-                log.warning(
-                    "could not %s %s in %s: %s", write.verb, write.id, write.id.namespace, error
-                )
+                at = write.id
+                log.warning("could not %s %s in %s: %s", write.verb, at, at.namespace, error)
                 refusal = Refusal(names.digest(write.body), str(error))
                 self._refusals[write.id] = refusal, time.monotonic()
             self.unsettled |= not repeated

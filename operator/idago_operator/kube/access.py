@@ -32,10 +32,9 @@ def _from_files(paths: str, context: str | None) -> Access:
     current = (file.get("current-context") for file in files.config_files.values())
     context = context or next(filter(None, current), None)
     config.load_kube_config(paths, context, client_configuration=settings)
-    cluster = files.config["contexts"].get_with_name(context)["context"]["cluster"]
-    if files.config["clusters"].get_with_name(cluster)["cluster"].safe_get("proxy-url"):
-        settings.no_proxy = None  # As for kubectl, NO_PROXY is about the environment's proxy alone.
     chosen = files.config["contexts"].get_with_name(context)["context"]
+    if files.config["clusters"].get_with_name(chosen["cluster"])["cluster"].safe_get("proxy-url"):
+        settings.no_proxy = None  # As for kubectl, NO_PROXY is about the environment's proxy alone.
     return Access(settings, chosen.safe_get("namespace") or "default")
 
 
@@ -49,6 +48,5 @@ def _from_inside() -> Access:
 
 
 def uses_proxy(settings: client.Configuration) -> bool:
-    return bool(settings.proxy) and not should_bypass_proxies(
-        settings.host, settings.no_proxy or ""
-    )
+    exceptions = settings.no_proxy or ""
+    return bool(settings.proxy) and not should_bypass_proxies(settings.host, exceptions)

@@ -92,9 +92,8 @@ class Cache:
         with self._lock:
             entries = self._entries.setdefault(at.kind, {})
             old = entries.get(at, _Entry(0, None))
-            if entry.version < old.version or (
-                entry.version == old.version and entry.kept is not None
-            ):
+            is_repeat = entry.version == old.version and entry.kept is not None
+            if is_repeat or entry.version < old.version:
                 return
             entries[at] = entry
             changed = entry.kept != old.kept
@@ -111,9 +110,7 @@ class Cache:
             listed, version = answer.result()
             with self._lock:
                 known = dict(self._entries[kind])
-            behind = [
-                at for at, now in listed.items() if at not in known or known[at].version < now
-            ]
+            behind = [at for at, v in listed.items() if at not in known or known[at].version < v]
             if len(behind) > MOST_DIFFERENCES:
                 self._list(kind)
                 continue
@@ -142,10 +139,9 @@ class Cache:
         return found, version
 
     def _pages(self, kind: str, *, versions_only: bool) -> Iterator[Json]:
+        selectors = self._kinds[kind].selectors
         try:
-            yield from self._client.pages(
-                kind, versions_only=versions_only, **dict(self._kinds[kind].selectors)
-            )
+            yield from self._client.pages(kind, versions_only=versions_only, **dict(selectors))
         except ApiError as error:
             if not (self._kinds[kind].optional and error.status in (403, 404)):
                 raise
@@ -177,16 +173,14 @@ class Cache:
 
     def _watch(self, kind: str) -> None:
         """A gap, or an error, is healed by the next `refresh`, from whose version it goes on."""
-        since, failures = self._listed[kind], 0
+        since, failures, selectors = self._listed[kind], 0, dict(self._kinds[kind].selectors)
         while self._is_open:
             if kind in self.missing:
                 time.sleep(1)
                 since = self._listed[kind]
                 continue
             try:
-                for event in self._client.watch(
-                    kind, str(since), **dict(self._kinds[kind].selectors)
-                ):
+                for event in self._client.watch(kind, str(since), **selectors):
                     if event["type"] == "ERROR":
                         raise ApiError(event["object"].get("code", 0), "the watch was refused")
                     since, failures = _version(event["object"]), 0

@@ -56,9 +56,8 @@ class Calls:
             seen = {"uid": write.live.metadata["uid"]}
             answer = self._client.delete(write.id, write.body | {"preconditions": seen})
             lingers = bool(answer.get("metadata", {}).get("finalizers"))
-            self._cache.note(
-                write.id.kind, answer if lingers else write.live.body, deleted=not lingers
-            )
+            body = answer if lingers else write.live.body
+            self._cache.note(write.id.kind, body, deleted=not lingers)
 
     def _apply(self, write: Write, known: set[str]) -> Json:
         found = write.live

@@ -72,10 +72,9 @@ class Client:
         """The events after a list's version, for some minutes."""
         query = {"watch": "true", "allowWatchBookmarks": "true", "resourceVersion": since}
         query |= {"timeoutSeconds": str(WATCH_SECONDS)} | selectors
+        headers = {"Accept": _JSON}
         try:
-            response = self._open(
-                "GET", path_of(kind), query, None, {"Accept": _JSON}, WATCH_SECONDS + 30
-            )
+            response = self._open("GET", path_of(kind), query, None, headers, WATCH_SECONDS + 30)
             if response.status >= 300:
                 self._read(response)
             yield from map(json.loads, response.response)
@@ -101,18 +100,16 @@ class Client:
         # The client's own encoding escapes emoji in a way that the server's YAML parser refuses.
         text = json_for_yaml(body).encode()
         query = {"fieldManager": names.MANAGER, "force": "true"}
-        return self._call(
-            "PATCH", path_of(*ObjectId.of(body)), query, text, "application/apply-patch+yaml"
-        )
+        path = path_of(*ObjectId.of(body))
+        return self._call("PATCH", path, query, text, "application/apply-patch+yaml")
 
     def patch(
         self, at: ObjectId, patch: Json | Sequence[Json], part: str = "", **more: str
     ) -> Json:
         """A merge patch, or a list of JSON Patch operations."""
         kind = f"application/{'merge' if isinstance(patch, dict) else 'json'}-patch+json"
-        return self._call(
-            "PATCH", path_of(*at) + part, {"fieldManager": names.MANAGER} | more, patch, kind
-        )
+        query = {"fieldManager": names.MANAGER} | more
+        return self._call("PATCH", path_of(*at) + part, query, patch, kind)
 
     def set_status(self, body: Json, status: Json) -> Json:
         """Replace a status whole. An edit of the spec is no conflict, but a new object is.
@@ -152,11 +149,8 @@ class Client:
                 response = self._open(method, path, query or {}, body, headers, self._timeout)
                 return self._read(response, parse)
             except ApiError as error:
-                if (
-                    not error.passing
-                    or attempt == self._attempts
-                    or time.monotonic() > started + SLOW
-                ):
+                was_slow = time.monotonic() > started + SLOW
+                if was_slow or not error.passing or attempt == self._attempts:
                     raise
             finally:
                 self._on_answer()

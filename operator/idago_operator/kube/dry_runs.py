@@ -27,7 +27,7 @@ class Template(NamedTuple):
     namespace: str
     body: Json
     by: object
-    """Which generation of which resource has it. A new one gets a new answer."""
+    """The resource and generation that has the template. A new one gets a new dry run."""
 
 
 class DryRuns:
@@ -64,12 +64,7 @@ class DryRuns:
         given = asked.body.get("metadata", {})
         metadata = {field: given[field] for field in ("labels", "annotations") if field in given}
         metadata |= {"namespace": asked.namespace, "generateName": _NAME}
-        body = {
-            "apiVersion": "v1",
-            "kind": "Pod",
-            "metadata": metadata,
-            "spec": asked.body["spec"],
-        }
+        body = {"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": asked.body["spec"]}
         try:
             pod = self._admit(body)
         except ApiError as error:
@@ -79,8 +74,6 @@ class DryRuns:
             self._due[key] = time.monotonic() + REFUSED_FOR
             return
         self.refusals.pop(key, None)
-        self._pods[key] = {
-            "metadata": {"labels": pod["metadata"].get("labels", {})},
-            "spec": pod["spec"],
-        }
+        labels = pod["metadata"].get("labels", {})
+        self._pods[key] = {"metadata": {"labels": labels}, "spec": pod["spec"]}
         self._due[key] = time.monotonic() + GOOD_FOR

@@ -70,9 +70,8 @@ class Platform:
         topologies = {at.name: each for at, each in self.of_kind("ClusterTopology").items()}
         services = {s.key: s for s in self.of_kind("ServiceDAG").values() if not s.is_ending}
         if files:
-            topologies |= {
-                n: _as_applied(t, topologies.get(n)) for n, t in files.topologies.items()
-            }
+            given = files.topologies.items()
+            topologies |= {name: _as_applied(t, topologies.get(name)) for name, t in given}
             services |= {k: _as_applied(s, services.get(k)) for k, s in files.services.items()}
 
         listed = {at: each for kind in WORKLOAD_KINDS for at, each in self.of_kind(kind).items()}

@@ -8,6 +8,7 @@ import logging
 import ssl
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import aiohttp
@@ -38,20 +39,11 @@ class Watcher:
     async def _watch(self, stop: threading.Event) -> None:
         registry, ended = kopf.OperatorRegistry(), asyncio.Event()
         kopf.on.login(registry=registry)(_login)
-        for resource in RESOURCES:
-            register = kopf.on.event(
-                GROUP, VERSION, resource.plural, id=resource.plural, registry=registry
-            )
-            register(self._handler(resource.kind))
-        watching = asyncio.create_task(
-            kopf.operator(
-                registry=registry,
-                settings=_settings(),
-                standalone=True,
-                clusterwide=True,
-                stop_flag=ended,
-            )
-        )
+        for each in RESOURCES:
+            register = kopf.on.event(GROUP, VERSION, each.plural, id=each.plural, registry=registry)
+            register(self._handler(each.kind))
+        operator = partial(kopf.operator, settings=_settings(), standalone=True, clusterwide=True)
+        watching = asyncio.create_task(operator(registry=registry, stop_flag=ended))
         while self._is_served() and not (stop.is_set() or watching.done()):
             await asyncio.sleep(0.2)
         ended.set()

@@ -27,7 +27,7 @@ from idago_operator.planning.reservations import (
     reserve_for_the_frozen,
 )
 from idago_operator.state.service import Topology
-from idago_operator.state.strategy import Holding, Room, needs_a_stop, share_room
+from idago_operator.state.strategy import Holding, share_room
 
 Solve = Callable[[Network, Sequence[idago.Service], Previous | None], Result]
 
@@ -39,7 +39,7 @@ class Admission:
     candidates: Mapping[Key, Candidate]
     result: Result
     services: Sequence[idago.Service]
-    """Those that were admitted."""
+    """The services that were admitted."""
     providers: Providers
     room: Network
     """The network as the solver saw it, less what old instances still hold."""
@@ -72,24 +72,14 @@ def _admit(topology: Topology, solve: Solve, threshold: float, hurried: bool) ->
     candidates = {service.key: Candidate.of(service) for service in topology.in_order()}
     if any(s.plan and s.plan.provisional and not s.status.frozen for s in topology.services):
         threshold = math.inf  # An upgrade or a restore alone must restart nothing.
-    admission = _settle(topology, candidates, solve, threshold, hurried)
-    if needs_a_stop(None, _room_for_savings(admission)):
-        return _settle(topology, candidates, solve, math.inf, hurried)
-    return admission
-
-
-def _settle(
-    topology: Topology,
-    candidates: Mapping[Key, Candidate],
-    solve: Solve,
-    threshold: float,
-    hurried: bool,
-) -> Admission:
     while True:
         bystanders = _bystanders(candidates.values())
         admission = _solve_once(topology, candidates, solve, threshold, hurried)
-        if not (_fall_back(admission, topology) or _counts_on_a_refused(admission, bystanders)):
+        if _fall_back(admission, topology) or _counts_on_a_refused(admission, bystanders):
+            continue
+        if not _savings_deadlock(admission):
             return admission
+        threshold = math.inf  # No saving is worth a stop.
 
 
 def _solve_once(
@@ -116,9 +106,9 @@ def _solve_once(
     models = [c.model for c in everyone if c.model]
     placements = {c.model.name: c.placement for c in everyone if c.model and c.placement}
     edited = {c.model.name for c in everyone if c.model and asks_for_more(c, topology)}
-    previous = (
-        Previous(placements, threshold, edited, topology.proof, hurried) if placements else None
-    )
+    previous = None
+    if placements:
+        previous = Previous(placements, threshold, edited, topology.proof, hurried)
     network = with_machines(topology, owners, _bystanders(everyone))
     room = network.reserving(held_by_old_instances(topology))
     result = solve(room, models, previous)
@@ -129,11 +119,8 @@ def _solve_once(
 def _fall_back(admission: Admission, topology: Topology) -> bool:
     """Return whether to solve again. What a higher priority tries next decides for those below."""
     rejections = admission.result.rejections
-    refused = [
-        (c, c.model)
-        for c in admission.candidates.values()
-        if c.model and c.model.name in rejections
-    ]
+    models = ((c, c.model) for c in admission.candidates.values() if c.model)
+    refused = [(c, model) for c, model in models if model.name in rejections]
     for priority in sorted({model.priority for _, model in refused}, reverse=True):
         equals = [(c, model) for c, model in refused if model.priority == priority]
         has_more = [c.fall_back(rejections[model.name], topology) for c, model in equals]
@@ -181,11 +168,11 @@ def _has_other_members(candidate: Candidate) -> bool:
     return known != absent or {i.function for i in plan.instances} != revision.spec.function.keys()
 
 
-def _room_for_savings(admission: Admission) -> Room:
-    """Whether, in a plan that may move services for a saving, all can start before they stop."""
+def _savings_deadlock(admission: Admission) -> bool:
+    """Whether a plan that may move services for a saving must stop some before they can start."""
     previous, network = admission.previous, admission.room
     if previous is None or math.isinf(previous.threshold):
-        return Room.ENOUGH
+        return False
 
     def holdings(model: idago.Service, instances: Iterable[InstanceId]) -> Iterator[Holding]:
         for name, site, pool in sorted(instances, key=str):
@@ -206,4 +193,4 @@ def _room_for_savings(admission: Admission) -> Room:
         needs += holdings(model, after - before)
         old += holdings(model, before - after)
     sharing = share_room(free, needs, old, {model.name: model.priority for model in running})
-    return Room.DEADLOCKED if sharing.deadlocked else Room.ENOUGH
+    return bool(sharing.deadlocked)

@@ -68,10 +68,8 @@ def _cause(
         if instance.pool and PoolId(instance.site, instance.pool) not in network.pool:
             return "pool_lost", f"{instance.place} is gone or has no usable Nodes"
         if instance.id in avoided:
-            return (
-                "unschedulable",
-                f"the pods of {instance.function} stayed unschedulable or did not start",
-            )
+            why = f"the pods of {instance.function} stayed unschedulable or did not start"
+            return "unschedulable", why
     if any((names.relay_of(r.input.source), r.site, r.pool) in avoided for r in before.relays):
         return "unschedulable", "the pod of a relay stayed unschedulable or did not start"
     if {each.function for each in before.instances} != model.function.keys():

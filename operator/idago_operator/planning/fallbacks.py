@@ -39,7 +39,7 @@ class Candidate:
 
     service: Service
     revisions: list[Revision]
-    """Those still to be tried, best first."""
+    """The revisions still to be tried, best first."""
     may_freeze: bool
     rejection: Rejection | None = None
     """Why the current spec does not run."""
@@ -54,7 +54,7 @@ class Candidate:
     def of(cls, service: Service) -> "Candidate":
         fallback = None if service.applied == service.desired else service.applied
         revisions = [] if service.recommends else [r for r in (service.desired, fallback) if r]
-        # A plan file has no workloads to leave as they are, unless it is of ones found running.
+        # A plan file has no workloads to leave as they are, unless it records running workloads.
         plan = service.plan
         return cls(service, revisions, bool(plan and (service.resource.uid or plan.provisional)))
 
@@ -80,12 +80,11 @@ class Candidate:
     def fall_back(self, rejection: Rejection, topology: Topology) -> bool:
         """Give up on what was just tried. Return whether there is something else to try."""
         service, revision = self.service, self.revision
-        with_pods = (
-            (f.name for f in revision.spec.functions if f.name in revision.shapes)
-            if revision
-            else ()
-        )
-        if revision and any(unsure_pools(service, revision, name, topology) for name in with_pods):
+        if revision and any(
+            unsure_pools(service, revision, function.name, topology)
+            for function in revision.spec.functions
+            if function.name in revision.shapes
+        ):
             self.revisions[0] = replace(revision, must_leave=True)
             return True
         self.rejection = self.rejection or rejection
@@ -96,10 +95,9 @@ class Candidate:
     def _reductions(self, reason: str, topology: Topology) -> list[Revision]:
         """Only the revision that runs is cut down. An edit or a newcomer is admitted whole."""
         revision, applied = self.revision, self.service.applied
-        if not (revision and applied) or (revision.text, revision.unserved) != (
-            applied.text,
-            applied.unserved,
-        ):
+        if not revision or not applied or revision.text != applied.text:
+            return []
+        if revision.unserved != applied.unserved:
             return []
         smaller = with_fewer_members(self.service, revision, topology, reason)
         has_standbys = revision.written.survive and not revision.unprotected

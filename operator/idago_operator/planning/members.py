@@ -28,18 +28,15 @@ def with_fewer_members(
     running = {instance.member for instance in service.plan.instances}
     new = sites & {m.site for _, some in revision.members for m in some if m.name not in running}
     stranded = _out_of_reach(service, revision, topology, sorted(sites))
-    options = [stranded, dict.fromkeys(sorted(new), reason) | stranded][
-        : 1 + bool(new - stranded.keys())
-    ]
+    options = [stranded]
+    if new - stranded.keys():
+        options.append(dict.fromkeys(sorted(new), reason) | stranded)
     useful = (each for each in options if each and each.keys() != sites)
     return [replace(revision, unserved={**revision.unserved, **each}) for each in useful]
 
 
 def _out_of_reach(
-    service: Service,
-    revision: Revision,
-    topology: Topology,
-    sites: Sequence[str],
+    service: Service, revision: Revision, topology: Topology, sites: Sequence[str]
 ) -> dict[str, str]:
     """The sites whose members could not be served even if they were the only ones."""
     at_site: dict[str, dict[str, list[Member]]] = defaultdict(lambda: defaultdict(list))
@@ -48,11 +45,8 @@ def _out_of_reach(
             at_site[member.site][group].append(member)
     models = []
     for site in sites:
-        alone = replace(
-            revision,
-            members=tuple((group, tuple(at_site[site][group])) for group, _ in revision.members),
-        )
-        model = to_service(service, alone, topology)
+        members = tuple((group, tuple(at_site[site][group])) for group, _ in revision.members)
+        model = to_service(service, replace(revision, members=members), topology)
         # Relays never make a stream earlier, and they would tie these services together.
         streams = [replace(stream, relay=None) for stream in model.streams]
         models.append(replace(model, name=site, streams=streams, protected=False))
@@ -84,14 +78,11 @@ def with_shared_pods(
             together[names.written(each.function), each.place].append(each)
     changed = {}
     for (function, _), members in together.items():
-        for number, some in _share(
-            [had.get(each.id) for each in members], per_pod[function]
-        ).items():
+        pods = _share([had.get(each.id) for each in members], per_pod[function])
+        for number, some in pods.items():
             for position, index in enumerate(some):
-                rest = _NO_PODS if position else {}
-                changed[members[index].id] = members[index].model_copy(
-                    update={"shared_pod": number, **rest}
-                )
+                fields = {"shared_pod": number} | (_NO_PODS if position else {})
+                changed[members[index].id] = members[index].model_copy(update=fields)
     return [changed.get(each.id, each) for each in instances]
 
 

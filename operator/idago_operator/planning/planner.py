@@ -42,7 +42,7 @@ class Decision:
     move: LastMove | None = None
 
     def with_consequence(self, obstacle: str) -> str:
-        """Add to why the current spec does not run what runs in its place."""
+        """Follow the reason why the current spec does not run with what runs instead."""
         if self.level not in _IN_ITS_PLACE:
             return obstacle
         return f"{obstacle}{'' if obstacle.endswith('?') else '.'} {_IN_ITS_PLACE[self.level]}"
@@ -56,7 +56,7 @@ class Outcome:
 
 
 def plan(topology: Topology, options: Options) -> tuple[Outcome, Admission]:
-    """Also returns the solver's own view, for those who ask further questions."""
+    """Also returns the solver's own view, for commands that ask further questions."""
     started = clock.now()
     if options.algorithm == "rounding":
         topology = replace(topology, services=list(map(_unprotected, topology.services)))
@@ -75,18 +75,16 @@ def plan(topology: Topology, options: Options) -> tuple[Outcome, Admission]:
     plans = service_plans(bill, revisions, admission.providers, before)
     decisions = {k: _decide(admission, c, plans.get(k)) for k, c in admission.candidates.items()}
     for service in asking:
-        advice, rejection = _recommend(topology, admission, service, options, 0.25 / len(asking))
-        decisions[service.key] = replace(
-            decisions[service.key], rejection=rejection, recommendation=advice
-        )
+        advice, why = _recommend(topology, admission, service, options, 0.25 / len(asking))
+        held = decisions[service.key]
+        decisions[service.key] = replace(held, rejection=why, recommendation=advice)
 
     totals = to_totals(bill)
     running = [each.plan for each in decisions.values() if each.plan]
     frozen = [each.plan for each in decisions.values() if each.plan and each.level is Level.FROZEN]
     extras = list(extra_blocks(admission.network, totals.pools, running, frozen))
-    return Outcome(
-        totals.model_copy(update={"extra_blocks": extras}), decisions, seconds
-    ), admission
+    totals = totals.model_copy(update={"extra_blocks": extras})
+    return Outcome(totals, decisions, seconds), admission
 
 
 def _unprotected(service: Service) -> Service:
@@ -101,10 +99,9 @@ def _decide(admission: Admission, candidate: Candidate, plan: ServicePlan | None
         return Decision(level, None, candidate.service.plan, rejection)
     if plan is None:
         return Decision(Level.STOPPED, rejection=rejection)
+    rejection = None if level is Level.DESIRED else rejection
     move = explain_move(admission, candidate, plan)
-    return Decision(
-        level, candidate.revision, plan, None if level is Level.DESIRED else rejection, move=move
-    )
+    return Decision(level, candidate.revision, plan, rejection, move=move)
 
 
 def _recommend(
@@ -115,10 +112,8 @@ def _recommend(
     result = options.solve(network, [model], share=max(share, min(1.0, 1 / options.time_limit)))
     if result.rejections:
         return None, result.rejections[model.name]
-    providers, bill = (
-        find_providers([(service, service.desired)]),
-        Bill.of(network, [model], result),
-    )
+    providers = find_providers([(service, service.desired)])
+    bill = Bill.of(network, [model], result)
     return service_plans(bill, {service.key: service.desired}, providers, {})[service.key], None
 
 

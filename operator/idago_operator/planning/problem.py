@@ -65,14 +65,9 @@ def to_service(
 def _relay(
     provider: RelayProvider | None, revision: Revision, stream: Stream, topology: Topology
 ) -> idago.Relay | None:
-    spec = revision.spec
-    if (
-        not (provider and spec.is_deployed)
-        or spec.delivery == "Unicast"
-        or is_direct(revision, stream)
-    ):
+    if not (provider and revision.spec.is_deployed and stream.can_be_relayed):
         return None
-    if not stream.can_be_relayed:
+    if revision.spec.delivery == "Unicast" or is_direct(revision, stream):
         return None
     shape = provider.shape
     refused = refused_pools(shape, topology) | provider.avoided_pools
@@ -101,14 +96,13 @@ def _function(
         demand = {**(demand or shape.requests), **Counter(shape.shared_devices)}
     # Whoever sets a steered workload's count, the plan must hold that many.
     follows = shape.is_autoscaled or not function.demand
+    per_pod = function.members_per_pod
     return replace(
         planned,
         demand=demand,
         pod=shape.requests,
         node_needs=shape.node_needs,
-        crew=idago.Crew(names.written(function.name), n)
-        if (n := function.members_per_pod)
-        else None,
+        crew=idago.Crew(names.written(function.name), per_pod) if per_pod else None,
         least_replicas=(follows and shape.replicas) or 1,
         avoid=frozenset(unsuitable_pools(service, revision, function.name, topology)),
     )
@@ -129,7 +123,7 @@ def to_placement(plan: ServicePlan) -> Placement:
 
 
 PodOwners = dict[tuple[ObjectId, PodSize], PodId]
-"""What the pods of a workload are to the solver. Those of another size will be replaced."""
+"""What the pods of a workload are to the solver. Pods of another size will be replaced."""
 
 
 def fixed_nodes(topology: Topology) -> dict[PoolId, list[NodeState]]:
@@ -142,9 +136,7 @@ def with_machines(
     topology: Topology, owners: PodOwners, bystanders: Collection[ObjectId]
 ) -> Network:
     """The network with its pools' Nodes. `bystanders` are workloads that no service places."""
-    revisions = [
-        v for service in topology.services for v in (service.desired, service.applied) if v
-    ]
+    revisions = [v for each in topology.services for v in (each.desired, each.applied) if v]
     shapes = (shape for v in revisions for shape in (*v.shapes.values(), *v.relay_shapes.values()))
     choosy = {shape.trait: shape for shape in shapes if shape.trait}
 
@@ -153,9 +145,7 @@ def with_machines(
         for pods in node.ours.keys() & owners.keys():
             running[owners[pods]] += node.ours[pods]
         labels = topology.pools[at].labels[node.name]
-        traits = {
-            name: math.inf for name, shape in choosy.items() if shape.suits(node.name, labels)
-        }
+        traits = {name: math.inf for name, s in choosy.items() if s.suits(node.name, labels)}
         room = {**node.without(pods for pods in node.ours if pods[0] in bystanders), **traits}
         return Machine(node.name, room if node.is_open else {idago.PODS: 0}, dict(running))
 
@@ -176,12 +166,9 @@ def pod_owners(
             size = size_of(model.function[instance.function].pod or {})
             yield (workload, size), PodId(model.name, instance.function)
     for relay in plan.relays:
+        at = PoolId(relay.site, relay.pool)
         for stream in model.streams:
             provider = providers.get(stream.information)
-            if (
-                stream.relay
-                and provider
-                and provider.name_in(PoolId(relay.site, relay.pool)) == relay.name
-            ):
+            if stream.relay and provider and provider.name_in(at) == relay.name:
                 workload = ObjectId("Deployment", key.namespace, relay.name)
                 yield (workload, size_of(stream.relay.pod)), PodId(stream.information)

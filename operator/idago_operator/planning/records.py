@@ -101,13 +101,10 @@ def _per_pod(revision: Revision) -> dict[str, int]:
 def _latencies(bill: Bill) -> dict[str, list[Latency]]:
     """For each stream as it is written, the worst of its instances and members."""
     same: dict[tuple[str, str, str], list[tuple[Arrival, Arrival]]] = defaultdict(list)
-    for pair in zip(
-        bill.planned.latencies, (bill.unsteered or bill.planned).latencies, strict=True
-    ):
-        stream = pair[0].stream
-        same[pair[0].service, names.written(stream.source), names.written(stream.target)].append(
-            pair
-        )
+    otherwise = bill.unsteered or bill.planned
+    for planned, other in zip(bill.planned.latencies, otherwise.latencies, strict=True):
+        ends = names.written(planned.stream.source), names.written(planned.stream.target)
+        same[planned.service, *ends].append((planned, other))
     latencies: dict[str, list[Latency]] = defaultdict(list)
     for (service, source, target), pairs in same.items():
         worst = max((planned for planned, _ in pairs), key=lambda at: at.value)
@@ -163,7 +160,7 @@ class _Recorder:
     def _input(
         self, key: Key, stream: idago.Stream, wire: idago.Input, address: str | None
     ) -> Input:
-        """Records the relays that it passes, too."""
+        """Also records the relays that the input passes."""
         record = Input(
             source=wire.function,
             site=wire.site,
@@ -188,12 +185,9 @@ class _Recorder:
         assert stream.relay
         provider = self._providers[stream.information]
         name = provider.name_in(at)
-        known = self._relays.get(name)
-        # It pulls the stream at the highest rate that any of its readers takes.
-        if (
-            not known
-            or known.input.bandwidth * known.input.burstiness < feed.bandwidth * feed.burstiness
-        ):
+        known = self._relays[name].input if name in self._relays else None
+        # A relay pulls the stream at the highest rate that any of its readers takes.
+        if not known or known.bandwidth * known.burstiness < feed.bandwidth * feed.burstiness:
             self._relays[name] = Relay(
                 name=name,
                 site=at.site,
@@ -208,16 +202,10 @@ class _Recorder:
     def _as_the_providers(self, provider: RelayProvider, relay: str, feed: Input) -> Input:
         """A feed has a source in each of its services. Its relays read from the provider's."""
         key, revision, stream = provider.key, provider.revision, provider.stream
-        changes = {
-            "address": input_address(revision, stream, names.relay_input_name(relay), key.namespace)
-        }
+        address = input_address(revision, stream, names.relay_input_name(relay), key.namespace)
+        changes = {"address": address}
         if revision.spec.function[stream.source].feed:
-            source = next(
-                i for i in self._bill.result.placements[str(key)] if i.function == stream.source
-            )
-            changes |= {
-                "source": source.function,
-                "member": names.member_of(source.function),
-                "pool": source.pool,
-            }
+            placement, name = self._bill.result.placements[str(key)], stream.source
+            pool = next(each.pool for each in placement if each.function == name)
+            changes |= {"source": name, "member": names.member_of(name), "pool": pool}
         return feed.model_copy(update=changes)

@@ -4,6 +4,7 @@ Several streams, even of different services, may carry the same information and 
 They share the relays, so one stream is chosen as the provider of the template.
 """
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -65,7 +66,7 @@ Providers = Mapping[Hashable, RelayProvider]
 
 def find_providers(services: Iterable[tuple[Service, Revision]]) -> dict[Hashable, RelayProvider]:
     """Choose the stream whose relays run already, or else the one with the smallest relay."""
-    offers: dict[Hashable, list[tuple[tuple[float, ...], RelayProvider]]] = {}
+    offers: dict[Hashable, list[tuple[tuple[float, ...], RelayProvider]]] = defaultdict(list)
     for service, revision in services:
         spec, relays = revision.spec, service.plan.relays if service.plan else []
         lent = {(r.input.source, r.target) for r in relays if r.service == service.key.name}
@@ -75,7 +76,5 @@ def find_providers(services: Iterable[tuple[Service, Revision]]) -> dict[Hashabl
                 is_new = (stream.source, ends(stream)[1]) not in lent
                 rank = is_new, size.get("cpu", 0), size.get("memory", 0), relay.latency
                 provider = RelayProvider(service.key, revision, stream, relay, service.back_offs)
-                offers.setdefault(information(service.key, spec, stream), []).append(
-                    (rank, provider)
-                )
+                offers[information(service.key, spec, stream)].append((rank, provider))
     return {piece: min(some, key=lambda offer: offer[0])[1] for piece, some in offers.items()}

@@ -49,7 +49,7 @@ from idago_operator.state.service import Service, Topology
 def reserve_for_the_frozen(topology: Topology, candidates: Sequence[Candidate]) -> PodOwners:
     """Give each frozen candidate its reservation as a model.
 
-    Each is shrunk to the room that its equals leave, so that an equal never displaces it.
+    A reservation is shrunk to the room that its equals leave, so that no equal displaces it.
     """
     network, multicast = topology.network, topology.spec.multicast
     planned = [c.service for c in candidates if c.revision]
@@ -104,9 +104,8 @@ def asks_for_more(candidate: Candidate, topology: Topology) -> bool:
     if service.applied is None:
         return _has_outgrown(candidate.model, service.plan, topology.network)
     unplaced = replace(service, applied=None)
-    return to_service(unplaced, revision, topology) != to_service(
-        unplaced, service.applied, topology
-    )
+    before = to_service(unplaced, service.applied, topology)
+    return to_service(unplaced, revision, topology) != before
 
 
 def held_by_old_instances(topology: Topology) -> list[tuple[idago.Pool, Amounts]]:
@@ -206,9 +205,8 @@ class _Reservation:
                     add(taken, pool.id, load)
                     loads[pool.id] = plus(loads[pool.id], load, -1)
         for at, load in loads.items():
-            if at in self._network.pool and (
-                held := _clamp(load, self._network.pool[at], taken.get(at, {}))
-            ):
+            pool = self._network.pool.get(at)
+            if pool and (held := _clamp(load, pool, taken.get(at, {}))):
                 self._hold(idago.Function(str(at), at.site, held, pools=[at.name]), at)
                 add(taken, at, held)
 
@@ -222,10 +220,10 @@ class _Reservation:
     def _bound(self, group: PodGroup) -> Counter[tuple[ObjectId, PodSize]]:
         """The group's pods that are on the Nodes of its pool."""
         found: Counter[tuple[ObjectId, PodSize]] = Counter()
+        ours = ObjectId("Deployment", self._key.namespace, self._name(group))
         for node in self._nodes.get(group.pool, ()):
             for (workload, size), count in node.ours.items():
-                same = workload == ("Deployment", self._key.namespace, self._name(group))
-                if same and fits(dict(size), dict(size_of(group.pod))):
+                if workload == ours and fits(dict(size), dict(size_of(group.pod))):
                     found[workload, size] += count
         return found
 
@@ -234,17 +232,14 @@ class _Reservation:
         return record.name if isinstance(record, Relay) else record.workload_name(self._key.name)
 
     def _hold_pods(self, group: PodGroup, count: int) -> None:
-        at, record, owner = group.pool, group.record, PodId(str(self._key), self._name(group))
-        demand = plus({}, group.pod, count)
-        self._hold(
-            idago.Function(self._name(group), at.site, demand, group.pod, pools=[at.name]), at
-        )
+        at, record, name = group.pool, group.record, self._name(group)
+        owner, demand = PodId(str(self._key), name), plus({}, group.pod, count)
+        self._hold(idago.Function(name, at.site, demand, group.pod, pools=[at.name]), at)
         self.owners |= dict.fromkeys(self._bound(group), owner)
-        self.labels[owner] = (
-            f"{self._key.namespace}/{record.name}"
-            if isinstance(record, Relay)
-            else f"{self._key}/{names.written(record.function)}"
-        )
+        if isinstance(record, Relay):
+            self.labels[owner] = f"{self._key.namespace}/{name}"
+        else:
+            self.labels[owner] = f"{self._key}/{names.written(record.function)}"
 
     def _hold(self, function: idago.Function, at: PoolId) -> None:
         self._functions.append(function)
@@ -255,14 +250,11 @@ class _Reservation:
             if held := _clamp(load, self._network.link[hop], taken.get(hop, {})):
                 start, end = f"{hop} start", f"{hop} end"
                 self._functions += [idago.Function(start, hop[0]), idago.Function(end, hop[1])]
-                self._streams.append(
-                    idago.Stream(start, end, held[BANDWIDTH], links=frozenset([hop]))
-                )
+                stream = idago.Stream(start, end, held[BANDWIDTH], links=frozenset([hop]))
+                self._streams.append(stream)
                 wire = idago.Input(start, hop[0], None, hop)
-                self.placement += [
-                    idago.Instance(start, hop[0]),
-                    idago.Instance(end, hop[1], None, (wire,)),
-                ]
+                self.placement.append(idago.Instance(start, hop[0]))
+                self.placement.append(idago.Instance(end, hop[1], None, (wire,)))
                 add(taken, hop, held)
 
     def model(self, priority: int) -> idago.Service | None:

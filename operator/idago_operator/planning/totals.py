@@ -92,10 +92,8 @@ def packings(admission: Admission) -> dict[PoolId, list[PackingRow]]:
                 (node, labelled(content, pool.id))
                 for node, content in zip_longest(nodes, used.packing.contents)
             )
-            listed = (
-                PackingRow(blocks=n, node=node, pods=dict(pods)) for (node, pods), n in rows.items()
-            )
-            found[pool.id] = [row for row in listed if row.pods]
+            filled = ((node, dict(pods), n) for (node, pods), n in rows.items() if pods)
+            found[pool.id] = [PackingRow(blocks=n, node=node, pods=p) for node, p, n in filled]
     return found
 
 
@@ -110,11 +108,8 @@ def extra_blocks(
     needed = overfull_pools(network, plans) if unplanned else {}
     for used in usage:
         at = PoolId(used.site, used.pool)
-        if (
-            at in unplanned
-            and at in needed
-            and isinstance(block := network.pool[at].supplies[0], Blocks)
-        ):
+        block = network.pool[at].supplies[0] if at in unplanned and at in needed else None
+        if isinstance(block, Blocks):
             extra = needed[at] - (used.blocks or 0)
             cost = round(extra * block.price, 6)
             yield ExtraBlocks(site=at.site, pool=at.name, blocks=extra, cost=cost, overflows=True)

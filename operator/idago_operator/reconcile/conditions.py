@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Literal
+from typing import Any
 
 from idago_operator.api.errors import some_of, summary
 from idago_operator.api.spec import unchecked
@@ -18,11 +18,6 @@ from idago_operator.state.service import Service
 from idago_operator.state.snapshot import Snapshot
 
 _MESSAGE_LENGTH = 4000
-_STATUS: dict[bool | None, Literal["True", "False", "Unknown"]] = {
-    True: "True",
-    False: "False",
-    None: "Unknown",
-}
 _FIRST = "ApplyFailed", "WaitingForShutdown"
 """The reasons for a wait that are shown before any others."""
 
@@ -30,7 +25,8 @@ _FIRST = "ApplyFailed", "WaitingForShutdown"
 def condition(kind: str, holds: bool | None, why: str, message: str = "") -> Condition:
     if len(message) > _MESSAGE_LENGTH:
         message = f"{message[:_MESSAGE_LENGTH]}..."
-    return Condition(type=kind, status=_STATUS[holds], reason=why, message=message)
+    status: Any = "Unknown" if holds is None else str(holds)
+    return Condition(type=kind, status=status, reason=why, message=message)
 
 
 def find(conditions: Sequence[Condition], kind: str) -> Condition | None:
@@ -41,12 +37,8 @@ def with_news(status: Status, news: Sequence[Condition], generation: int, now: d
     """Set some conditions. A transition time changes only with its condition's status."""
     by_type = {each.type: each for each in status.conditions}
     for each in news:
-        before = by_type.get(each.type)
-        since = (
-            before.last_transition_time
-            if before and before.status == each.status
-            else timestamp(now)
-        )
+        old = by_type.get(each.type)
+        since = old.last_transition_time if old and old.status == each.status else timestamp(now)
         stamps = {"last_transition_time": since, "observed_generation": generation}
         by_type[each.type] = each.model_copy(update=stamps)
     return status.model_copy(update={"conditions": list(by_type.values())})

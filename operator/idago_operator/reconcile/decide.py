@@ -113,9 +113,8 @@ def _with_statuses(snapshot: Snapshot, by_uid: Mapping[str, Any]) -> Snapshot:
             for name, each in resources.items()
         }
 
-    return replace(
-        snapshot, topologies=renewed(snapshot.topologies), services=renewed(snapshot.services)
-    )
+    topologies, services = renewed(snapshot.topologies), renewed(snapshot.services)
+    return replace(snapshot, topologies=topologies, services=services)
 
 
 def _reconcile(topology: Topology, snapshot: Snapshot, news: News, done: Pass) -> Topology:

@@ -18,13 +18,11 @@ from idago_operator.state.service import Service, Topology
 
 
 def is_current(topology: Topology) -> bool:
-    stored = [service.status for service in topology.services]
-    is_seen = (
-        topology.resource and topology.resource.generation == topology.status.observed_generation
-    )
+    resource, status = topology.resource, topology.status
+    is_seen = resource and resource.generation == status.observed_generation
     if not is_seen or any(service.is_edited for service in topology.services):
         return False
-    return topology.status.inputs_digest == inputs_digest(topology, stored)
+    return status.inputs_digest == inputs_digest(topology, [s.status for s in topology.services])
 
 
 def inputs_digest(topology: Topology, planned: Sequence[ServiceStatus]) -> str:
@@ -44,10 +42,8 @@ def inputs_digest(topology: Topology, planned: Sequence[ServiceStatus]) -> str:
     draining = is_awaited and [sorted(service.draining.items()) for service in topology.services]
     # The operator may be killed between recording a service's plan and recording this hash.
     plans = [(s.cost, s.frozen, _placement(s.instances), _text(s.applied_spec)) for s in planned]
-    spec, services = (
-        topology.resource and topology.resource.spec,
-        list(map(_inputs, topology.services)),
-    )
+    spec = topology.resource and topology.resource.spec
+    services = [_inputs(service) for service in topology.services]
     return names.digest([FORMAT_VERSION, spec, services, pools, draining, plans])
 
 
@@ -55,9 +51,8 @@ def _awaits_room(service: Service, status: ServiceStatus) -> bool:
     if service.recommends:
         return not (status.recommendation if status.applied_spec else status.instances)
     best = service.desired or service.applied
-    is_short = (
-        status.frozen or status.unserved or (status.protection and status.protection.obstacle)
-    )
+    is_exposed = status.protection and status.protection.obstacle
+    is_short = status.frozen or status.unserved or is_exposed
     return best is not None and bool(is_short or status.applied_spec != best.text)
 
 

@@ -22,7 +22,7 @@ class Progress:
     back_offs: Sequence[BackOff]
     replacements: list[Replacement] = field(default_factory=list)
     waits: list[Wait] = field(default_factory=list)
-    """Those of its replacements, and of its other objects. With none, it is Ready."""
+    """The waits of its replacements and other objects. With none, the service is Ready."""
     choices: dict[ObjectId, Choice] = field(default_factory=dict)
     """For each input that has a standby."""
     scaling: list[Wait] | None = None
@@ -34,16 +34,16 @@ def roll_out(rollout: Rollout) -> tuple[list[Write], dict[Key, Progress]]:
     is_valid, snapshot = rollout.topology.is_valid, rollout.snapshot
     progress = {key: Progress(service.back_offs) for key, service in rollout.services.items()}
     replacements, steps = StateMachine(rollout).run() if is_valid else ([], [])
-    steps += (
-        wait for key in rollout.frozen for wait in frozen_waits(rollout.services[key], rollout)
-    )
+    for key in rollout.frozen:
+        steps += frozen_waits(rollout.services[key], rollout)
 
     writes: dict[ObjectId, Write] = {}
     for step in steps:
         if isinstance(step, Write):
             writes.setdefault(step.id, step)  # Several replacements may share an old Deployment.
-        for owner in step.owners if isinstance(step, Wait) else ():
-            progress[owner].waits.append(step)  # type: ignore[arg-type]
+        else:
+            for owner in step.owners:
+                progress[owner].waits.append(step)
     for replacement in replacements:
         for owner in replacement.owners:
             progress[owner].replacements.append(replacement)

@@ -43,7 +43,7 @@ class Solved(NamedTuple):
 def after_solve(solved: Solved, snapshot: Snapshot) -> dict[str, ServiceStatus | TopologyStatus]:
     """By UID. What passes have noted in a status while the solve ran is kept."""
     topology, outcome, now = solved.topology, solved.outcome, snapshot.now
-    services = []
+    found: dict[str, Any] = {}
     for service in topology.services:
         status = snapshot.services.get(service.key, service.resource).status
         if isinstance(outcome, Outcome):
@@ -51,10 +51,7 @@ def after_solve(solved: Solved, snapshot: Snapshot) -> dict[str, ServiceStatus |
         elif service.is_edited:
             failure = conditions.solver_failed(outcome, None)
             status = conditions.with_news(status, [failure], service.resource.generation, now)
-        services.append(status)
-    found: dict[str, Any] = {
-        s.resource.uid: x for s, x in zip(topology.services, services, strict=True)
-    }
+        found[service.resource.uid] = status
     if resource := topology.resource:
         totals = snapshot.topologies.get(topology.name, resource).status
         fields: Json = {"observed_generation": resource.generation, "inputs_digest": None}
@@ -66,7 +63,8 @@ def after_solve(solved: Solved, snapshot: Snapshot) -> dict[str, ServiceStatus |
             planned = conditions.condition("Planned", True, "Planned", "its services are planned")
             news = [planned, conditions.pods_packed(outcome.totals.extra_blocks)]
             fields |= outcome.totals.total_fields()
-            fields["inputs_digest"] = inputs_digest(topology, services) if solved.is_final else None
+            if solved.is_final:
+                fields["inputs_digest"] = inputs_digest(topology, list(found.values()))
         totals = totals.model_copy(update=fields)
         found[resource.uid] = conditions.with_news(totals, news, resource.generation, now)
     return found
@@ -79,9 +77,8 @@ def left_alone(topology: Topology, snapshot: Snapshot) -> Topology:
         for service in topology.services
     }
     new: Any = after_solve(Solved(topology, Outcome(topology.status, decisions, 0.0)), snapshot)
-    resource = topology.resource and replace(
-        topology.resource, unrecorded=new[topology.resource.uid]
-    )
+    if resource := topology.resource:
+        resource = replace(resource, unrecorded=new[resource.uid])
     services = [service.with_status(new[service.resource.uid]) for service in topology.services]
     return replace(topology, resource=resource, services=services)
 
@@ -160,7 +157,7 @@ def _exposure(status: ServiceStatus, choices: Mapping[ObjectId, Choice]) -> tupl
 
 
 def _replacing(replacements: Iterable[Replacement]) -> Iterator[Replacing]:
-    """Those that have old pods to replace, or have failed. A plain start is not listed."""
+    """List the replacements that have old pods or have failed, and no plain start."""
     for each in replacements:
         is_notable = each.phase in (Phase.STOPPING, Phase.REVERTING)
         if each.steps and (is_notable or each.old or (each.live and each.live.is_rolling)):
@@ -185,8 +182,5 @@ def with_nodes(topology: Topology, now: datetime) -> TopologyStatus:
     if not topology.is_valid:
         return status.model_copy(update=fields)
     fields["nodes"] = [pool.record for pool in topology.pools.values() if pool.record]
-    news, generation = (
-        [conditions.nodes_matched(topology.findings)],
-        status.observed_generation or 0,
-    )
-    return conditions.with_news(status.model_copy(update=fields), news, generation, now)
+    status, news = status.model_copy(update=fields), [conditions.nodes_matched(topology.findings)]
+    return conditions.with_news(status, news, status.observed_generation or 0, now)

@@ -23,10 +23,8 @@ from idago_operator.revision.revision import Revision
 def producer_port(revision: Revision, stream: Stream) -> Json | None:
     """The container port that serves a stream, or the port of its source's address."""
     if address := revision.spec.function[stream.source].address:
-        return {
-            "containerPort": names.split_address(address)[1],
-            "protocol": names.protocol_of(address),
-        }
+        port = names.split_address(address)[1]
+        return {"containerPort": port, "protocol": names.protocol_of(address)}
     pod_spec = revision.pod_specs.find(stream.source)
     return pods.find_port(pod_spec, stream.port) if pod_spec else None
 

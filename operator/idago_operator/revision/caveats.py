@@ -36,9 +36,7 @@ def _of_function(function: Function, shape: Shape) -> Iterator[str]:
                 f"its demand is {amount:g} {name}, but its pod takes {shape.own[name]:g}, which is "
                 "what is planned and billed; to share one, request a slice of it, as with MIG"
             )
-    shares = [
-        x / shape.own[name] for name, x in (demand or shape.own).items() if shape.own.get(name)
-    ]
+    shares = [x / shape.own[r] for r, x in (demand or shape.own).items() if shape.own.get(r)]
     pods = max(shape.replicas or 1, math.ceil(max(shares, default=1) * function.burstiness - 1e-6))
     if shape.one_writer and pods > 1:
         yield (

@@ -50,12 +50,11 @@ def read_revision(
         else:
             shapes[function.name] = replace(shape, singleton=True) if function.singleton else shape
     for index, stream in enumerate(spec.streams):
-        if (relay := spec.relay_for(stream)) and isinstance(
-            shape := source.shape(relay.template), str
-        ):
-            errors.append(FieldError(relay_path(spec, index), shape))
-        elif relay and isinstance(shape, Shape):
-            relay_shapes[stream.source, stream.target] = shape
+        if relay := spec.relay_for(stream):
+            if isinstance(shape := source.shape(relay.template), str):
+                errors.append(FieldError(relay_path(spec, index), shape))
+            else:
+                relay_shapes[stream.source, stream.target] = shape
     errors += protection_errors(spec, {name for name, shape in shapes.items() if shape.one_writer})
     if topology is not None:
         errors += errors_in_context(spec, namespace, topology, pod_specs)
@@ -73,10 +72,9 @@ def refused_edits(new: Revision, old: Revision) -> list[FieldError]:
 
     If admission refuses the old pod too, it may merely be one that no dry run gets past.
     """
+    problem = "the cluster refuses its pod"
     return [
-        FieldError(
-            ("spec", "functions", index, "template"), f"the cluster refuses its pod: {refusal}"
-        )
+        FieldError(("spec", "functions", index, "template"), f"{problem}: {refusal}")
         for index, function in enumerate(new.written.functions)
         if function.template and (refusal := new.shapes[function.name].refusal)
         if function.name in old.shapes and not old.shapes[function.name].refusal

@@ -58,9 +58,8 @@ class Revision:
         """The spec with its groups written out: one function for each member that is served."""
         if not self.members:
             return self.written
-        return _written_out(
-            _Spec(self.text, self.written), without_sites(self.members, self.unserved)
-        )
+        served = without_sites(self.members, self.unserved)
+        return _written_out(_Spec(self.text, self.written), served)
 
     @property
     def caveats(self) -> list[FieldError]:
@@ -69,9 +68,8 @@ class Revision:
     def runs_once(self, function: str) -> bool:
         """Whether the function may have only one instance, even for a moment."""
         shape = self.shapes.find(function)
-        return self.written.function[names.written(function)].singleton or bool(
-            shape and shape.one_writer
-        )
+        is_singleton = self.written.function[names.written(function)].singleton
+        return is_singleton or bool(shape and shape.one_writer)
 
     def must_keep_its_count(self, function: str) -> bool:
         """Whether writing a measured demand or burst would add pods to what must run once."""

@@ -70,9 +70,7 @@ class Shape:
             reached = all(selectors.suits(terms, "", labels) for terms in self.volumes)
             return not reached or any(selectors.rules_out(terms, labels) for terms in self.places)
         suited = [node for node in nodes.items() if self.suits(*node)]
-        reached = all(
-            any(selectors.suits(terms, *node) for node in suited) for terms in self.volumes
-        )
+        reached = all(any(selectors.suits(t, *node) for node in suited) for t in self.volumes)
         return not (suited and reached)
 
 
@@ -80,14 +78,10 @@ class Shape:
 def shape_of(pod: Json, template: Json | None = None) -> Shape:
     """`pod` is what admission has made of the `template`, or the template itself."""
     spec, written = pod["spec"], (template or pod)["spec"]
-    own = {
-        field: [
-            c
-            for c in spec.get(field, [])
-            if any(c["name"] == w["name"] for w in written.get(field, []))
-        ]
-        for field in ("containers", "initContainers")
-    } | {field: written[field] for field in ("resources", "overhead") if field in written}
+    own = {field: written[field] for field in ("resources", "overhead") if field in written}
+    for field in "containers", "initContainers":
+        given = {container["name"] for container in written.get(field, [])}
+        own[field] = [each for each in spec.get(field, []) if each["name"] in given]
     places = [selectors.as_terms(spec["nodeSelector"])] if spec.get("nodeSelector") else []
     places += [terms] if (terms := pods.required_terms(spec)) else []
     labels = pod.get("metadata", {}).get("labels", {})
@@ -114,14 +108,11 @@ def _unmodelled(spec: Json, labels: Labels) -> Iterator[str]:
         for each in spec.get("topologySpreadConstraints", [])
         if each.get("whenUnsatisfiable") != "ScheduleAnyway"
     ]
-    found += [
-        f"a required pod affinity over {t['topologyKey']}" for t in _required(spec, "podAffinity")
-    ]
-    found += [
-        f"a required pod anti-affinity over {term['topologyKey']}"
-        for term in _required(spec, "podAntiAffinity")
-        if not _is_one_a_node(term, labels)
-    ]
+    for term in _required(spec, "podAffinity"):
+        found.append(f"a required pod affinity over {term['topologyKey']}")
+    for term in _required(spec, "podAntiAffinity"):
+        if not _is_one_a_node(term, labels):
+            found.append(f"a required pod anti-affinity over {term['topologyKey']}")
     found += ["a scheduling gate"] * bool(spec.get("schedulingGates"))
     if spec.get("schedulerName", "default-scheduler") != "default-scheduler":
         found.append(f"the scheduler {spec['schedulerName']}")

@@ -24,49 +24,36 @@ def with_volumes(
     objects: Mapping[ObjectId, Object] | None,
 ) -> Shape | str:
     """Limit a shape to where its volumes are. With no `objects`, as from files, that is unknown."""
-    named = pods.claimed_volumes(pod_spec)
+    named, ephemeral = pods.claimed_volumes(pod_spec), list(pods.ephemeral_claims(pod_spec))
     per_pod = workload.spec.get("volumeClaimTemplates", []) if workload else []
+    if not (named or per_pod or ephemeral):
+        return shape
     if objects is None:
         unknown = "its volumes pin it, and only --cluster knows where; give it `sites`"
-        return (
-            replace(shape, one_writer=bool(named), caveats=[*shape.caveats, unknown])
-            if named or per_pod
-            else shape
-        )
+        pinned = replace(shape, one_writer=bool(named), caveats=[*shape.caveats, unknown])
+        return pinned if named or per_pod else shape
+    places, volumes, one_writer = list(shape.places), list(shape.volumes), shape.one_writer
     for name in named:
         if (claim := objects.get(ObjectId(_CLAIM, namespace, name))) is None:
             return f"{_CLAIM} {name} is not found in this namespace; create it, or correct the name"
         if " " in (clusters := claim.cluster):
             return f"{_CLAIM} {name} is in {clusters}; give each a name of its own"
-        terms, modes = _reach(claim, objects), claim.spec.get("accessModes", [])
-        shape = replace(
-            shape,
-            places=[*shape.places, *terms],
-            volumes=[*shape.volumes, *terms],
-            one_writer=shape.one_writer or _SHAREABLE.isdisjoint(modes),
-        )
-    if terms := [
-        t
-        for claim in pods.ephemeral_claims(pod_spec)
-        for t in _reach_in_its_cluster(Object(claim), objects)
-    ]:
-        shape = replace(shape, places=[*shape.places, *terms])
+        places += (terms := _reach(claim, objects))
+        volumes += terms
+        one_writer |= _SHAREABLE.isdisjoint(claim.spec.get("accessModes", []))
+    for body in ephemeral:
+        places += _reach_in_its_cluster(Object(body), objects)
     for template in per_pod:
         prefix = f"{template['metadata']['name']}-{workload and workload.id.name}-"
-        mine = (
-            at
-            for at in objects
-            if at[:2] == (_CLAIM, namespace) and at.name.removeprefix(prefix).isdecimal()
-        )
-        claims = [objects[at] for at in sorted(mine)] or [Object(template)]
-        shape = replace(
-            shape, volumes=[*shape.volumes, *(t for c in claims for t in _reach(c, objects))]
-        )
-    return shape
+        nearby = (at for at in objects if at[:2] == (_CLAIM, namespace))
+        mine = sorted(at for at in nearby if at.name.removeprefix(prefix).isdecimal())
+        for claim in [objects[at] for at in mine] or [Object(template)]:
+            volumes += _reach(claim, objects)
+    return replace(shape, places=places, volumes=volumes, one_writer=one_writer)
 
 
 def _reach(claim: Object, objects: Mapping[ObjectId, Object]) -> list[Terms]:
-    """The Nodes that can mount its volume, or the one that it will get."""
+    """The Nodes that can mount the claim's volume, or the volume that the claim will get."""
     cluster = claim.cluster
     within = [selectors.as_terms({names.CLUSTER: cluster})] if cluster else []
     return within + _reach_in_its_cluster(claim, objects)
@@ -75,20 +62,14 @@ def _reach(claim: Object, objects: Mapping[ObjectId, Object]) -> list[Terms]:
 def _reach_in_its_cluster(claim: Object, objects: Mapping[ObjectId, Object]) -> list[Terms]:
     if volume := objects.get(ObjectId("PersistentVolume", "", claim.spec.get("volumeName", ""))):
         terms = volume.spec.get("nodeAffinity", {}).get("required", {}).get("nodeSelectorTerms")
-        zone = volume.labels.get(ZONE)
-        zones = (
-            [{"matchExpressions": [{"key": ZONE, "operator": "In", "values": zone.split("__")}]}]
-            if zone
-            else None
-        )
-        return [each for each in (terms, zones) if each]
+        found = [terms] if terms else []
+        if zone := volume.labels.get(ZONE):
+            found.append([_all_of([{"key": ZONE, "values": zone.split("__")}])])
+        return found
     storage = objects.get(ObjectId("StorageClass", "", claim.spec.get("storageClassName", "")))
-    allowed = [
-        {
-            "matchExpressions": [
-                each | {"operator": "In"} for each in topology["matchLabelExpressions"]
-            ]
-        }
-        for topology in (storage.body.get("allowedTopologies", []) if storage else ())
-    ]
-    return [allowed] if allowed else []
+    allowed = storage.body.get("allowedTopologies") if storage else None
+    return [[_all_of(each["matchLabelExpressions"]) for each in allowed]] if allowed else []
+
+
+def _all_of(labels: list[Json]) -> Json:
+    return {"matchExpressions": [each | {"operator": "In"} for each in labels]}

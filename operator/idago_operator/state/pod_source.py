@@ -86,8 +86,7 @@ class SnapshotPods:
         """With no dry run to go by, a pod that runs shows what admission adds."""
         snapshot, made_from = self._snapshot, (self._key.namespace, names.digest(template))
         workloads = [steered] if steered else snapshot.by_template.get(made_from, ())
-        pods = (
-            pod for each in workloads if not each.is_rolling for pod in snapshot.pods_of(each.id)
-        )
+        settled = (each.id for each in workloads if not each.is_rolling)
+        pods = (pod for at in settled for pod in snapshot.pods_of(at))
         pod = next((pod for pod in pods if not pod.ending), None)
         return pod and {resource: amount for resource, amount in pod.size if resource != PODS}

@@ -142,10 +142,9 @@ def _members(topology: TopologySpec, nodes: Sequence[Node]) -> dict[PoolId, list
             labelled[label].add(index)
     members = {}
     for at in topology.pool:
-        groups = [labelled[label] for label in topology.known_labels(*at)] or [
-            set(range(len(nodes)))
-        ]
-        members[PoolId(*at)] = [nodes[index] for index in sorted(set.intersection(*groups))]
+        groups = [labelled[label] for label in topology.known_labels(*at)]
+        matching = sorted(set.intersection(*groups)) if groups else range(len(nodes))
+        members[PoolId(*at)] = [nodes[index] for index in matching]
     return members
 
 
@@ -171,7 +170,7 @@ def _has_shrunk(old: PoolNodes, new: PoolNodes) -> bool:
 
 
 def _taken_by_others(node: Node, snapshot: Snapshot) -> dict[str, float]:
-    """What other pods take of a Node. One that asks for more in a resize gets none of idago's."""
+    """What other pods take of a Node. A pod that grows in a resize gets none of idago's room."""
     theirs, spare = snapshot.others_load.get(node.name, {}), node.allocatable
     for (_, size), count in snapshot.on_nodes.get(node.name, {}).items() if theirs else ():
         spare = plus(spare, {r: amount for r, amount in size if r in spare}, -count)
@@ -181,9 +180,8 @@ def _taken_by_others(node: Node, snapshot: Snapshot) -> dict[str, float]:
 def _node_state(node: Node, pool: Pool, snapshot: Snapshot) -> NodeState:
     left = plus(node.allocatable | {PODS: node.pod_limit}, _taken_by_others(node, snapshot), -1)
     room = {resource: max(0.0, amount) for resource, amount in left.items()}
-    return NodeState(
-        node.name, room, snapshot.on_nodes.get(node.name, {}), node.takes(pool.tolerations)
-    )
+    ours = snapshot.on_nodes.get(node.name, Counter())
+    return NodeState(node.name, room, ours, node.takes(pool.tolerations))
 
 
 def _block_room(pool: Pool, nodes: Sequence[Node], snapshot: Snapshot) -> dict[str, float]:
@@ -193,17 +191,13 @@ def _block_room(pool: Pool, nodes: Sequence[Node], snapshot: Snapshot) -> dict[s
     size = to_planning_units(pool.block.size)
 
     def left(node: Node, resource: str) -> float:
-        whole = (
-            node.pod_limit
-            if resource == PODS
-            else max(size[resource], node.allocatable.get(resource, 0))
-        )
+        whole: float = node.pod_limit
+        if resource != PODS:
+            whole = max(size[resource], node.allocatable.get(resource, 0))
         return max(0.0, whole - snapshot.daemons_load.get(node.name, {}).get(resource, 0))
 
     rooms = {resource: max(left(node, resource) for node in nodes) for resource in [*size, PODS]}
-    return {
-        resource: room for resource, room in rooms.items() if room < size.get(resource, math.inf)
-    }
+    return {r: room for r, room in rooms.items() if room < size.get(r, math.inf)}
 
 
 def _left(

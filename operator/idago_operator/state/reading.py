@@ -28,7 +28,7 @@ from idago_operator.revision.following import followed
 from idago_operator.revision.revision import Revision
 from idago_operator.state.pod_source import SnapshotPods, steerers
 from idago_operator.state.pools import read_pools
-from idago_operator.state.restore import owner_labels, restored_plan
+from idago_operator.state.restore import Restorer, owner_labels
 from idago_operator.state.service import Service, Topology
 from idago_operator.state.snapshot import Snapshot
 
@@ -48,7 +48,7 @@ def read_topologies(snapshot: Snapshot) -> dict[str, Topology]:
 
 
 def _topology(resource: TopologyResource, snapshot: Snapshot) -> Topology:
-    spec, errors = _checked(resource.body.get("spec"))
+    spec, errors = _checked(json.dumps(resource.body.get("spec")))
     if spec and not errors and snapshot.is_live:
         errors = list(cluster_errors(spec, snapshot.members))
     if spec is None or errors:
@@ -57,12 +57,8 @@ def _topology(resource: TopologyResource, snapshot: Snapshot) -> Topology:
     return Topology(resource.id.name, resource, spec, pools=pools, findings=findings)
 
 
-def _checked(spec: object) -> tuple[TopologySpec | None, list[FieldError]]:
-    return _checked_text(json.dumps(spec))
-
-
 @lru_cache(64)
-def _checked_text(text: str) -> tuple[TopologySpec | None, list[FieldError]]:
+def _checked(text: str) -> tuple[TopologySpec | None, list[FieldError]]:
     return read_topology(json.loads(text))
 
 
@@ -86,7 +82,9 @@ class _ServiceReader:
         desired = declared
         if values := list(followed(status.measured, declared)):
             desired, errors = self._revision(resource, spec := with_figures(spec, values))
-        applied = desired if running == spec else running and self._revision(resource, running)[0]
+        applied = desired if running == spec else None
+        if running and running != spec:
+            applied = self._revision(resource, running)[0]
         if desired and applied and (errors := refused_edits(desired, applied)):
             desired = None
 
@@ -100,17 +98,12 @@ class _ServiceReader:
         else:
             priority, plan = desired.written.priority if desired else 0, None
             if desired and self._snapshot.is_live and not status.displaced:
-                plan = restored_plan(key, desired, topology.network, objects, self._snapshot)
+                plan = Restorer(key, desired, topology.network, objects, self._snapshot).plan()
+        if applied and applied.written.topology != name:
+            applied = None
+        draining = self._draining(resource, objects)
         return name, Service(
-            resource,
-            priority,
-            desired,
-            declared,
-            errors,
-            applied if applied and applied.written.topology == name else None,
-            plan,
-            objects,
-            self._draining(resource, objects),
+            resource, priority, desired, declared, errors, applied, plan, objects, draining
         )
 
     def _revision(
@@ -126,7 +119,7 @@ class _ServiceReader:
         return revision, errors if topology else [*errors, _no_such_topology(name, self._snapshot)]
 
     def _objects(self, resource: ServiceResource, desired: Revision | None) -> list[ObjectId]:
-        """Those that the service owns, and the orphans that are plainly its own."""
+        """The objects that the service owns, and the orphans that are plainly its own."""
         namespace = resource.key.namespace
         labels = owner_labels(resource.key, desired) if self._orphans else ()
         orphans = (at for label in labels for at in self._orphans[namespace, label])

@@ -18,18 +18,12 @@ from idago_operator.state.snapshot import Snapshot
 
 
 def owner_labels(key: Key, revision: Revision | None) -> set[str]:
-    """The service labels that its objects have."""
+    """The service labels that a service's objects have."""
     feeds = (f"feed.{f.feed}" for f in (revision.spec.functions if revision else ()) if f.feed)
     return set(map(names.service_label, [key.name, *feeds]))
 
 
-def restored_plan(
-    key: Key, revision: Revision, network: Network, owned: Sequence[ObjectId], snapshot: Snapshot
-) -> ServicePlan | None:
-    return _Reader(key, revision, network, owned, snapshot).plan()
-
-
-class _Reader:
+class Restorer:
     def __init__(
         self,
         key: Key,
@@ -40,9 +34,8 @@ class _Reader:
     ) -> None:
         self._key, self._revision, self._network = key, revision, network
         self._objects, self._workloads = snapshot.objects, snapshot.workloads
-        self._deployments = {
-            at.name: snapshot.workloads[at] for at in owned if at.kind == "Deployment"
-        }
+        deployments = (at for at in owned if at.kind == "Deployment")
+        self._deployments = {at.name: snapshot.workloads[at] for at in deployments}
         self._shared = self._shared_pods(owned)
         self._running: dict[str, list[tuple[str, str | None]]] = defaultdict(list)
         for each in self._deployments.values():
@@ -64,9 +57,7 @@ class _Reader:
     def plan(self) -> ServicePlan | None:
         if not any(pool for places in self._places.values() for _, pool in places):
             return None
-        instances = [
-            self._instance(name, *at) for name, places in self._places.items() for at in places
-        ]
+        instances = [self._instance(f, *at) for f, places in self._places.items() for at in places]
         return ServicePlan(instances=instances, relays=[*self._relays.values()], provisional=True)
 
     def _places_of(self, name: str) -> list[tuple[str, str | None]]:
@@ -79,19 +70,14 @@ class _Reader:
         return [(function.site, None)] if function.site and not function.demand else []
 
     def _instance(self, name: str, site: str, pool: str | None) -> Instance:
-        wires = []
+        at, wires = (name, site, pool), []
         for stream in self._revision.spec.inputs[name]:
             if self._places[stream.source]:
-                through = input_service(
-                    self._key, self._revision, (name, site, pool), stream.source
-                )
+                through = input_service(self._key, self._revision, at, stream.source)
                 wire = self._input(through, stream.source, name, site, set())
-                wires.append(
-                    wire.model_copy(
-                        update={"bandwidth": stream.bandwidth, "burstiness": stream.burstiness}
-                    )
-                )
-        shared = self._shared.get((name, site, pool))
+                rates = {"bandwidth": stream.bandwidth, "burstiness": stream.burstiness}
+                wires.append(wire.model_copy(update=rates))
+        shared = self._shared.get(at)
         instance = Instance(function=name, site=site, pool=pool, shared_pod=shared, inputs=wires)
         workload = self._revision.workload_of(self._key, instance) if shared is None else None
         live = self._workloads.get(workload) if workload else None
@@ -105,16 +91,11 @@ class _Reader:
         service = self._objects.get(ObjectId("Service", self._key.namespace, through))
         name = service.spec.get("selector", {}).get(names.INSTANCE, "") if service else ""
         upstream = self._deployments.get(name)
-        if (
-            upstream
-            and upstream.instance.function.startswith("relay")
-            and upstream.instance.function != names.written(producer)
-            and name not in seen
-        ):
-            at = upstream.instance.place
-            feed = self._input(
-                names.relay_input_name(name), producer, consumer, at.site, {*seen, name}
-            )
+        function = upstream.instance.function if upstream else ""
+        is_relay = function.startswith("relay") and function != names.written(producer)
+        if upstream and is_relay and name not in seen:
+            at, before = upstream.instance.place, names.relay_input_name(name)
+            feed = self._input(before, producer, consumer, at.site, {*seen, name})
             self._relays[name] = Relay(
                 name=name,
                 site=at.site,
@@ -124,9 +105,8 @@ class _Reader:
                 target=names.written(consumer),
                 input=feed,
             )
-            return feed.model_copy(
-                update={"relay": name, "path": feed.path + self._path(at.site, site)[1:]}
-            )
+            path = feed.path + self._path(at.site, site)[1:]
+            return feed.model_copy(update={"relay": name, "path": path})
         options = [upstream.instance.place] if upstream else self._places[producer]
         start, pool = min(options, key=lambda place: len(self._path(place[0], site)))
         return Input(source=producer, site=start, pool=pool, path=self._path(start, site))

@@ -31,7 +31,7 @@ class Snapshot:
     foreign: Mapping[ObjectId, Workload]
     """Other people's workloads: those that a service names, and those that are still steered."""
     objects: Mapping[ObjectId, Object]
-    """Those, all objects with idago's label, and every autoscaler and disruption budget."""
+    """The foreign workloads, all with idago's label, and every autoscaler and budget."""
     now: datetime
     nodes: Sequence[Node] | None = None
     """None when planning from files."""
