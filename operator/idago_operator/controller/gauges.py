@@ -1,6 +1,5 @@
 """The plan as Prometheus series."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from idago import BANDWIDTH, Amounts, Blocks, Link, Pool, PoolId
@@ -163,15 +162,14 @@ def _service_samples(key: Key, status: ServiceStatus) -> Iterator[Sample]:
         yield "planned_latency_seconds", [*key, at.source, at.target], at.latency_ms / 1000
         if at.limit_ms is not None:
             yield "latency_limit_seconds", [*key, at.source, at.target], at.limit_ms / 1000
-    pods: Counter[tuple[str, str, str]] = Counter()
-    margins: Counter[tuple[str, str, str]] = Counter()
-    for each in (each for each in status.instances if each.replicas is not None):
-        place = names.written(each.function), each.site, each.pool or ""
-        pods[place] += each.replicas or 0
-        margins[place] += (each.max_replicas or 0) - (each.min_replicas or 0)
-    for place, count in pods.items():
-        yield "planned_replicas", [*key, *place], count
-        yield "burst_margin_replicas", [*key, *place], margins[place]
+    pods: Loads[tuple[str, str, str]] = {}
+    for each in status.instances:
+        if each.replicas is not None:
+            margin = (each.max_replicas or 0) - (each.min_replicas or 0)
+            counts = {"planned_replicas": each.replicas, "burst_margin_replicas": margin}
+            add(pods, (names.written(each.function), each.site, each.pool or ""), counts)
+    for place, sums in pods.items():
+        yield from ((name, [*key, *place], value) for name, value in sums.items())
     for group in status.groups:
         yield "group_members", [*key, group.name, "served"], group.served
         yield "group_members", [*key, group.name, "unserved"], group.members - group.served

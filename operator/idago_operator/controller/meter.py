@@ -54,18 +54,13 @@ class Meter:
         for topology in topologies:
             if not (self._source and topology.resource and topology.is_valid):
                 continue
-            links = partial(measure_links, self._source, topology=topology.spec)
+            spec, ready = topology.spec, snapshot.ready_since
+            links = partial(measure_links, self._source, topology=spec)
             jobs[topology.resource.uid] = _Job(topology.resource.generation, links)
+            measure = partial(measure_service, self._source, topology=spec, ready=ready)
             for service in topology.services:
                 if service.declared and service.declared.pod_specs:
-                    run = partial(
-                        measure_service,
-                        self._source,
-                        key=service.key,
-                        revision=service.declared,
-                        topology=topology.spec,
-                        ready=snapshot.ready_since,
-                    )
+                    run = partial(measure, key=service.key, revision=service.declared)
                     jobs[service.resource.uid] = _Job(service.resource.generation, run)
         self._jobs = jobs
 

@@ -8,7 +8,7 @@ a deletion, so `refresh` compares every version with the API server's.
 import logging
 import threading
 import time
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -33,7 +33,7 @@ OnChange = Callable[[ObjectId, Any, Any], None]
 class _Entry(NamedTuple):
     version: int
     kept: Any
-    """None once it is deleted, so that an event from before cannot bring it back."""
+    """None for a deleted object, so that an earlier event cannot bring the object back."""
 
 
 class Cache:
@@ -45,7 +45,7 @@ class Cache:
         kinds: Mapping[str, Kind] = KINDS,
         on_break: Callable[[], object] = lambda: None,
     ) -> None:
-        """`watched` says which kinds it is to watch itself. `on_break` hears of a failed watch."""
+        """`watched` picks the kinds that the cache watches. `on_break` hears of a failed watch."""
         self._client, self._on_change, self._watched = client, on_change, watched
         self._kinds, self._on_break, self._is_open = kinds, on_break, True
         self._entries: dict[str, dict[ObjectId, _Entry]] = {}
@@ -105,7 +105,7 @@ class Cache:
         """Compare every object's version with the server's. Return whether anything differed."""
         before = self.changes
         kinds, workers = list(self._listed), Workers()
-        asked = [workers.submit("", partial(self._versions, kind)) for kind in kinds]
+        asked = [workers.submit("", partial(self._read, kind, keep=False)) for kind in kinds]
         for kind, answer in zip(kinds, asked, strict=True):
             listed, version = answer.result()
             with self._lock:
@@ -121,49 +121,34 @@ class Cache:
 
     def _list(self, kind: str) -> None:
         self._entries.setdefault(kind, {})
-        version, names = 0, set()
-        for page in self._pages(kind, versions_only=False):
-            version = _version(page)
-            for body in page["items"] or ():
-                self.note(kind, body)
-                names.add(ObjectId.of(body | {"kind": kind}))
-        self._drop_all_but(kind, names, version)
+        self._drop_all_but(kind, *self._read(kind, keep=True))
 
-    def _versions(self, kind: str) -> tuple[dict[ObjectId, int], int]:
-        """The resourceVersion of each object, and that of the list."""
+    def _read(self, kind: str, *, keep: bool) -> tuple[dict[ObjectId, int], int]:
+        """List a kind. Return the resourceVersion of each object, and that of the list."""
         found: dict[ObjectId, int] = {}
-        version = 0
-        for page in self._pages(kind, versions_only=True):
-            version = _version(page)
-            found |= {ObjectId.of(b | {"kind": kind}): _version(b) for b in page["items"] or ()}
-        return found, version
-
-    def _pages(self, kind: str, *, versions_only: bool) -> Iterator[Json]:
-        selectors = self._kinds[kind].selectors
+        version, is_missing, selectors = 0, False, dict(self._kinds[kind].selectors)
         try:
-            yield from self._client.pages(kind, versions_only=versions_only, **dict(selectors))
+            for page in self._client.pages(kind, versions_only=not keep, **selectors):
+                version = _version(page)
+                for body in page["items"] or ():
+                    found[ObjectId.of(body | {"kind": kind})] = _version(body)
+                    if keep:
+                        self.note(kind, body)
         except ApiError as error:
-            if not (self._kinds[kind].optional and error.status in (403, 404)):
+            if not (is_missing := self._kinds[kind].optional and error.status in (403, 404)):
                 raise
-            self._mark(kind, is_missing=True)
-        else:
-            self._mark(kind, is_missing=False)
-
-    def _mark(self, kind: str, *, is_missing: bool) -> None:
         with self._lock:
             self.changes += is_missing != (kind in self.missing)
             self.missing = self.missing | {kind} if is_missing else self.missing - {kind}
+        return found, version
 
     def _drop_all_but(self, kind: str, listed: Container[ObjectId], version: int) -> None:
         """What a list of this version lacks is gone, unless it is newer than the list."""
         with self._lock:
-            gone = [
-                at
-                for at, e in self._entries[kind].items()
-                if at not in listed and (e.version <= version or kind in self.missing)
-            ]
-        for at in gone:
-            self._set(at, _Entry(max(version, self._entries[kind][at].version), None))
+            unlisted = {at: e.version for at, e in self._entries[kind].items() if at not in listed}
+        for at, known in unlisted.items():
+            if known <= version or kind in self.missing:
+                self._set(at, _Entry(max(version, known), None))
         with self._lock:
             entries = self._entries[kind]
             self._entries[kind] = {
@@ -172,7 +157,7 @@ class Cache:
             self._listed[kind] = version
 
     def _watch(self, kind: str) -> None:
-        """A gap, or an error, is healed by the next `refresh`, from whose version it goes on."""
+        """The next `refresh` heals a gap or an error, and the watch goes on from its version."""
         since, failures, selectors = self._listed[kind], 0, dict(self._kinds[kind].selectors)
         while self._is_open:
             if kind in self.missing:

@@ -52,7 +52,10 @@ class Kind(NamedTuple):
     """A cluster may lack it, or a user of the command line the right to list it."""
 
 
-_ONLY_OURS = (("labelSelector", OURS),)
+def _only_ours(version: str, plural: str) -> Kind:
+    return Kind(version, plural, selectors=(("labelSelector", OURS),))
+
+
 _UNFINISHED = (("fieldSelector", "status.phase!=Succeeded,status.phase!=Failed"),)
 _DEVICES = "resource.k8s.io/v1"
 
@@ -63,9 +66,9 @@ KINDS = {
         "autoscaling/v2", "horizontalpodautoscalers", _slim(Autoscaler)
     ),
     "ScaledObject": Kind("keda.sh/v1alpha1", "scaledobjects", _slim(Autoscaler), optional=True),
-    "EndpointSlice": Kind("discovery.k8s.io/v1", "endpointslices", selectors=_ONLY_OURS),
-    "Service": Kind("v1", "services", selectors=_ONLY_OURS),
-    "ConfigMap": Kind("v1", "configmaps", selectors=_ONLY_OURS),
+    "EndpointSlice": _only_ours("discovery.k8s.io/v1", "endpointslices"),
+    "Service": _only_ours("v1", "services"),
+    "ConfigMap": _only_ours("v1", "configmaps"),
     "PodDisruptionBudget": Kind("policy/v1", "poddisruptionbudgets"),
     "Node": Kind("v1", "nodes", Node.of),
     "Pod": Kind("v1", "pods", Pod.of, _UNFINISHED),
@@ -77,12 +80,8 @@ KINDS = {
     "ResourceClaim": Kind(_DEVICES, "resourceclaims", optional=True),
     "ResourceClaimTemplate": Kind(_DEVICES, "resourceclaimtemplates", optional=True),
     "Cluster": Kind("cluster.karmada.io/v1alpha1", "clusters", _membership),
-    "PropagationPolicy": Kind(
-        "policy.karmada.io/v1alpha1", "propagationpolicies", selectors=_ONLY_OURS
-    ),
-    "MultiClusterService": Kind(
-        "networking.karmada.io/v1alpha1", "multiclusterservices", selectors=_ONLY_OURS
-    ),
+    "PropagationPolicy": _only_ours("policy.karmada.io/v1alpha1", "propagationpolicies"),
+    "MultiClusterService": _only_ours("networking.karmada.io/v1alpha1", "multiclusterservices"),
     "Work": Kind("work.karmada.io/v1alpha1", "works"),
     "Lease": Kind("coordination.k8s.io/v1", "leases"),
     "Event": Kind("v1", "events"),

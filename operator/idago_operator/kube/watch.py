@@ -41,7 +41,7 @@ class Watcher:
         kopf.on.login(registry=registry)(_login)
         for each in RESOURCES:
             register = kopf.on.event(GROUP, VERSION, each.plural, id=each.plural, registry=registry)
-            register(self._handler(each.kind))
+            register(self._on_event)
         operator = partial(kopf.operator, settings=_settings(), standalone=True, clusterwide=True)
         watching = asyncio.create_task(operator(registry=registry, stop_flag=ended))
         while self._is_served() and not (stop.is_set() or watching.done()):
@@ -49,11 +49,8 @@ class Watcher:
         ended.set()
         await watching
 
-    def _handler(self, kind: str) -> Any:
-        async def on_event(event: Json, **_: object) -> None:
-            self._hear(kind, event)
-
-        return on_event
+    async def _on_event(self, event: Any, resource: kopf.Resource, **_: Any) -> None:
+        self._hear(resource.kind or "", event)
 
 
 async def _login(**_: object) -> kopf.AiohttpSession:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from idago import why_infeasible
@@ -68,9 +68,10 @@ def unserved(revision: Revision) -> Iterator[Unserved]:
 
 
 def with_shared_pods(
-    instances: Sequence[Instance], per_pod: Mapping[str, int], before: ServicePlan | None
+    instances: Sequence[Instance], revision: Revision, before: ServicePlan | None
 ) -> list[Instance]:
-    """`per_pod` is by function. A member keeps its pod, unless that is one too many."""
+    """A member keeps its pod, unless fewer pods would do."""
+    per_pod = {f.name: f.members_per_pod for f in revision.written.functions if f.members_per_pod}
     had = {each.id: each.shared_pod for each in (before.instances if before else ())}
     together: dict[tuple[str, str], list[Instance]] = defaultdict(list)
     for each in instances:

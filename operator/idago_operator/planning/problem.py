@@ -13,7 +13,7 @@ from idago_operator.api.spec.service import Function, Stream
 from idago_operator.api.status.plan import Input, ServicePlan
 from idago_operator.api.units import to_planning_units
 from idago_operator.planning.relays import Providers, RelayProvider, find_providers, information
-from idago_operator.planning.suitability import refused_pools, unsuitable_pools
+from idago_operator.planning.suitability import avoided_pools, refused_pools, unsure_pools
 from idago_operator.revision.addresses import is_direct
 from idago_operator.revision.revision import Revision
 from idago_operator.state.pools import NodeState
@@ -96,15 +96,17 @@ def _function(
         demand = {**(demand or shape.requests), **Counter(shape.shared_devices)}
     # Whoever sets a steered workload's count, the plan must hold that many.
     follows = shape.is_autoscaled or not function.demand
-    per_pod = function.members_per_pod
+    name, per_pod = function.name, function.members_per_pod
+    avoid = avoided_pools(name, revision.pod_digest(name), service.back_offs)
+    avoid |= refused_pools(shape, topology) | unsure_pools(service, revision, name, topology)
     return replace(
         planned,
         demand=demand,
         pod=shape.requests,
         node_needs=shape.node_needs,
-        crew=idago.Crew(names.written(function.name), per_pod) if per_pod else None,
+        crew=idago.Crew(names.written(name), per_pod) if per_pod else None,
         least_replicas=(follows and shape.replicas) or 1,
-        avoid=frozenset(unsuitable_pools(service, revision, function.name, topology)),
+        avoid=frozenset(avoid),
     )
 
 

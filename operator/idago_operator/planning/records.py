@@ -68,6 +68,7 @@ def service_plans(
     before: Mapping[Key, ServicePlan | None],
 ) -> dict[Key, ServicePlan]:
     recorder, latencies, whole = _Recorder(bill, providers), _latencies(bill), bill.planned
+    # All instances first, since a shared relay's rate depends on every service that reads from it.
     instances = {
         key: [recorder.instance(key, revision, each) for each in bill.result.placements[str(key)]]
         for key, revision in revisions.items()
@@ -76,7 +77,7 @@ def service_plans(
     return {
         key: ServicePlan(
             **costs(*(part.get(str(key), 0) for part in parts), digits=6),
-            instances=with_shared_pods(instances[key], _per_pod(revision), before.get(key)),
+            instances=with_shared_pods(instances[key], revision, before.get(key)),
             groups=list(summaries(revision)),
             unserved=list(unserved(revision)),
             protection=_protection(revision),
@@ -92,10 +93,6 @@ def _protection(revision: Revision) -> Protection | None:
     if revision.written.survive is None:
         return None
     return Protection(obstacle=revision.unprotected, single_points=single_points(revision.written))
-
-
-def _per_pod(revision: Revision) -> dict[str, int]:
-    return {f.name: f.members_per_pod for f in revision.written.functions if f.members_per_pod}
 
 
 def _latencies(bill: Bill) -> dict[str, list[Latency]]:

@@ -12,22 +12,7 @@ from dataclasses import replace
 from itertools import groupby, pairwise
 
 import idago
-from idago import (
-    BANDWIDTH,
-    Amounts,
-    Blocks,
-    Hop,
-    Network,
-    PodId,
-    PodSize,
-    PoolId,
-    burst_factor,
-    fits_a_node,
-    instance_load,
-    pack,
-    pods_load,
-    size_of,
-)
+from idago import BANDWIDTH, Amounts, Blocks, Hop, Network, PodId, PodSize, PoolId, size_of
 from idago_operator.api import names
 from idago_operator.api.ids import Key, ObjectId
 from idago_operator.api.status.loads import (
@@ -51,14 +36,13 @@ def reserve_for_the_frozen(topology: Topology, candidates: Sequence[Candidate]) 
 
     A reservation is shrunk to the room that its equals leave, so that no equal displaces it.
     """
-    network, multicast = topology.network, topology.spec.multicast
     planned = [c.service for c in candidates if c.revision]
     frozen = [c for c in candidates if c.level is Level.FROZEN]
     if not frozen:
         return {}
     # Links' loads are only estimated from the records, so none may push a reservation out.
-    links = _link_loads(_plans(planned), network, multicast=multicast)
-    overfull = overfull_pools(network, _plans([*planned, *(c.service for c in frozen)]))
+    links = _link_loads(_plans(planned), topology)
+    overfull = overfull_pools(topology.network, _plans([*planned, *(c.service for c in frozen)]))
     pressing = [c.service.priority for c in candidates if c.revision and _may_displace(c, topology)]
     top = max(candidate.service.priority for candidate in candidates) + 1
     relays = {relay.name for plan in _plans(planned) for relay in plan.relays}
@@ -72,7 +56,7 @@ def reserve_for_the_frozen(topology: Topology, candidates: Sequence[Candidate]) 
         for candidate in equals:
             (plan,) = _plans([candidate.service])
             held = _Reservation(candidate.service.key, topology)
-            held.hold_links(_link_loads([plan], network, multicast=multicast), links)
+            held.hold_links(_link_loads([plan], topology), links)
             own = [relay for relay in plan.relays if relay.name not in relays]
             relays |= {relay.name for relay in own}
             held.hold_pools(plan.model_copy(update={"relays": own}), pools, overfull)
@@ -130,13 +114,14 @@ def _may_return(service: Service, network: Network) -> bool:
     return is_lost or service.desired != service.applied or bool(service.back_offs)
 
 
-def _link_loads(plans: Iterable[ServicePlan], network: Network, *, multicast: bool) -> Loads[Hop]:
+def _link_loads(plans: Iterable[ServicePlan], topology: Topology) -> Loads[Hop]:
+    network, multicast = topology.network, topology.spec.multicast
     rates: dict[tuple[Hop, Hashable], float] = defaultdict(float)
     for number, plan in enumerate(plans):
         shares = multicast or not any(pod_groups([plan]))
         for reader, wire, path in _pulls(number, plan):
             for hop in filter(network.link.__contains__, pairwise(path)):
-                factor = burst_factor(wire.burstiness, network.link[hop].burst_reserve)
+                factor = idago.burst_factor(wire.burstiness, network.link[hop].burst_reserve)
                 copy = hop, (number, wire.source) if shares else reader
                 rates[copy] = max(rates[copy], wire.bandwidth * factor)
     loads: Loads[Hop] = {}
@@ -161,12 +146,13 @@ def _has_outgrown(service: idago.Service, plan: ServicePlan, network: Network) -
     for instance in plan.instances:
         function = service.function.get(instance.function)
         pool = network.pool.get(PoolId(instance.site, instance.pool or ""))
-        load = instance_load(function, pool) if function and pool and not function.crew else {}
+        load = (
+            idago.instance_load(function, pool) if function and pool and not function.crew else {}
+        )
         pairs = [(amount, instance.load.get(resource, 0)) for resource, amount in load.items()]
-        pairs += [
-            (peaks.get((w.source, instance.function), 0), w.bandwidth * w.burstiness)
-            for w in instance.inputs
-        ]
+        for wire in instance.inputs:
+            peak = peaks.get((wire.source, instance.function), 0)
+            pairs.append((peak, wire.bandwidth * wire.burstiness))
         if any(now > before * (1 + 1e-6) for now, before in pairs):
             return True
     return False
@@ -189,7 +175,7 @@ class _Reservation:
         self.placement: list[idago.Instance] = []
         self.owners: PodOwners = {}
         self.labels: dict[PodId, str] = {}
-        """Names for its pods in a packing."""
+        """Names for the reservation's pods in a packing."""
 
     def hold_pools(
         self, plan: ServicePlan, taken: Loads[PoolId], overfull: Collection[PoolId]
@@ -199,7 +185,7 @@ class _Reservation:
         for group in pod_groups([plan]):
             if (pool := self._network.pool.get(group.pool)) and group.pool not in overfull:
                 count = self._packable(group, pool)
-                load = pods_load(group.pod, count, pool)
+                load = idago.pods_load(group.pod, count, pool)
                 if count and fits(load, _clamp(load, pool, taken.get(pool.id, {}))):
                     self._hold_pods(group, count)
                     add(taken, pool.id, load)
@@ -211,7 +197,7 @@ class _Reservation:
                 add(taken, at, held)
 
     def _packable(self, group: PodGroup, pool: idago.Pool) -> int:
-        if not fits_a_node(group.pod, pool):
+        if not idago.fits_a_node(group.pod, pool):
             return 0
         if isinstance(pool.supplies[0], Blocks):
             return group.replicas
@@ -269,5 +255,7 @@ def overfull_pools(network: Network, plans: Iterable[ServicePlan]) -> dict[PoolI
     for group in pod_groups(plans):
         pods[group.pool][size_of(group.pod)] += group.replicas
     blocks = {pool.id: s for pool in network.pools if isinstance(s := pool.supplies[0], Blocks)}
-    needed = {at: len(pack(pods[at], (), blocks[at].size) or ()) for at in pods if at in blocks}
+    needed = {
+        at: len(idago.pack(pods[at], (), blocks[at].size) or ()) for at in pods if at in blocks
+    }
     return {at: count for at, count in needed.items() if count > blocks[at].max}

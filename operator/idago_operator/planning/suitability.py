@@ -13,16 +13,6 @@ from idago_operator.state.service import Service, Topology
 from idago_operator.state.strategy import needs_a_stop
 
 
-def unsuitable_pools(
-    service: Service, revision: Revision, function: str, topology: Topology
-) -> set[PoolId]:
-    return (
-        avoided_pools(function, revision.pod_digest(function), service.back_offs)
-        | refused_pools(revision.shapes[function], topology)
-        | unsure_pools(service, revision, function, topology)
-    )
-
-
 def avoided_pools(function: str, pod_digest: str, back_offs: Sequence[BackOff]) -> set[PoolId]:
     """The pools where this very pod did not start."""
     mine = (each for each in back_offs if each.function in (function, names.written(function)))

@@ -1,10 +1,11 @@
 """The conditions of both resources. They report decisions and phases, and nothing acts on them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 from idago_operator.api.errors import some_of, summary
+from idago_operator.api.ids import ObjectId
 from idago_operator.api.spec import unchecked
 from idago_operator.api.status.plan import ExtraBlocks, Protection, ServicePlan
 from idago_operator.api.status.resources import Condition, ServiceStatus, Status, timestamp
@@ -13,6 +14,7 @@ from idago_operator.planning.fallbacks import Level
 from idago_operator.planning.planner import Decision, reason
 from idago_operator.planning.totals import describe_blocks
 from idago_operator.reconcile.progress import Progress
+from idago_operator.render.failover import FAILED, Choice
 from idago_operator.rollout.replacement import Phase, Wait
 from idago_operator.state.service import Service
 from idago_operator.state.snapshot import Snapshot
@@ -45,13 +47,11 @@ def with_news(status: Status, news: Sequence[Condition], generation: int, now: d
 
 
 def is_admitted(status: ServiceStatus) -> bool:
-    planned = find(status.conditions, "Planned")
-    return planned is not None and planned.reason == "Admitted"
+    return any(each.type == "Planned" and each.reason == "Admitted" for each in status.conditions)
 
 
 def is_waiting(status: ServiceStatus) -> bool:
-    planned = find(status.conditions, "Planned")
-    return planned is None or planned.status != "True"
+    return not any(each.type == "Planned" and each.status == "True" for each in status.conditions)
 
 
 def planned(service: Service, decision: Decision, *, displaced: bool) -> Condition:
@@ -88,7 +88,7 @@ def ready(status: ServiceStatus, progress: Progress) -> Condition:
         return condition("Ready", False, why, "nothing is deployed")
     if not progress.waits:
         return condition("Ready", True, "PodsReady", "the planned pods are ready")
-    # Beside a fault, mere progress is no news, and may be the fault's own write.
+    # Beside an error, mere progress is no news, and may be the very write that failed.
     worst = [wait for wait in progress.waits if wait.reason != "Progressing"] or progress.waits
     worst = sorted(worst, key=lambda wait: (*_FIRST, wait.reason).index(wait.reason))
     shown = list(dict.fromkeys(wait.message for wait in worst))[:3]
@@ -112,9 +112,18 @@ def members_served(plan: ServicePlan) -> Condition:
     return condition("MembersServed", True, "AllServed", "the plan serves every member")
 
 
-def protected(protection: Protection, exposure: tuple[str, str] | None) -> Condition:
-    if exposure:
-        return condition("Protected", False, *exposure)
+def protected(
+    status: ServiceStatus, protection: Protection, choices: Mapping[ObjectId, Choice]
+) -> Condition:
+    if status.applied_spec is None:
+        return condition("Protected", False, "NotPlanned", "nothing is deployed")
+    if status.frozen or protection.obstacle:
+        message = protection.obstacle or "no plan can be made; see Planned"
+        return condition("Protected", False, "NoSafePlan", message)
+    if bare := [at.name for at, choice in choices.items() if choice.working < 2]:
+        failed = any(choice.why == FAILED for choice in choices.values())
+        message = f"fewer than two ways deliver to {some_of(bare, 5)}"
+        return condition("Protected", False, "FailedOver" if failed else "NoStandby", message)
     message = "it survives the loss of any one site"
     if points := protection.single_points:
         message += f", but for its single points of failure: {some_of(points, 10)}"

@@ -2,7 +2,7 @@
 
 The topology's status holds a hash of all that its plan was made from. While the present inputs give
 the same hash, nothing is solved, even after a restart. So whatever could change a plan must be in
-it, and whatever changes often without mattering must not.
+the hash, and whatever changes often without mattering must not.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from idago import PoolId
 from idago_operator.api import names
-from idago_operator.api.status.plan import FORMAT_VERSION, Instance
+from idago_operator.api.status.plan import FORMAT_VERSION
 from idago_operator.api.status.resources import ServiceStatus
 from idago_operator.api.units import to_planning_units
 from idago_operator.revision.revision import Revision
@@ -41,7 +41,10 @@ def inputs_digest(topology: Topology, planned: Sequence[ServiceStatus]) -> str:
     ]
     draining = is_awaited and [sorted(service.draining.items()) for service in topology.services]
     # The operator may be killed between recording a service's plan and recording this hash.
-    plans = [(s.cost, s.frozen, _placement(s.instances), _text(s.applied_spec)) for s in planned]
+    plans = [
+        (s.cost, s.frozen, [(i.id, i.replicas) for i in s.instances], _text(s.applied_spec))
+        for s in planned
+    ]
     spec = topology.resource and topology.resource.spec
     services = [_inputs(service) for service in topology.services]
     return names.digest([FORMAT_VERSION, spec, services, pools, draining, plans])
@@ -85,7 +88,3 @@ def _room(topology: Topology, at: PoolId) -> object:
 
 
 _text = lru_cache(4096)(names.digest)
-
-
-def _placement(instances: Sequence[Instance]) -> str:
-    return names.digest([(each.id, each.replicas) for each in instances])

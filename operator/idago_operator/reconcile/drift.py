@@ -9,7 +9,7 @@ from idago_operator.api.status.measured import TOLERANCE, Figure, Measurements
 from idago_operator.api.status.resources import Condition, Status, timestamp
 from idago_operator.measuring.figures import Measured
 from idago_operator.objects.resources import ServiceResource, TopologyResource
-from idago_operator.reconcile import conditions
+from idago_operator.reconcile.conditions import condition, with_news
 from idago_operator.revision.following import renewed
 from idago_operator.revision.revision import Revision
 
@@ -39,14 +39,14 @@ def with_measurements(
     if rounds is None:
         if declared and declared.written.follow_measurements:
             message = "followMeasurements needs prometheus.url in the chart's values"
-            news.append(_unknown("NoPrometheus", message))
+            news.append(condition(KIND, None, "NoPrometheus", message))
         else:
             measured = None
     elif (last := rounds.get(resource.uid)) is None or last.generation != resource.generation:
         return status
     elif last.measured is None:
         message = f"{last.failure}. The plan's figures stay as they are"
-        news.append(_unknown("PrometheusFailed", message))
+        news.append(condition(KIND, None, "PrometheusFailed", message))
     else:
         if timestamp(last.at) != (measured and measured.at):
             # Most links have no probe, and a topology has many.
@@ -55,11 +55,7 @@ def with_measurements(
         news += [_verdict(measured, declared)] if measured else []
     kept = [each for each in status.conditions if news or each.type != KIND]
     changed = status.model_copy(update={"measured": measured, "conditions": kept})
-    return conditions.with_news(changed, news, status.observed_generation, now)
-
-
-def _unknown(why: str, message: str) -> Condition:
-    return conditions.condition(KIND, None, why, message)
+    return with_news(changed, news, status.observed_generation, now)
 
 
 def _verdict(measured: Measurements, declared: Revision | None) -> Condition:
@@ -67,11 +63,13 @@ def _verdict(measured: Measurements, declared: Revision | None) -> Condition:
     tolerance = bounds.tolerance if bounds else TOLERANCE
     known = [figure for figure in measured.figures if figure.measured is not None]
     if drifted := [_described(figure) for figure in known if figure.has_drifted(tolerance)]:
-        return conditions.condition(KIND, False, "Drifted", some_of(drifted, 5))
+        return condition(KIND, False, "Drifted", some_of(drifted, 5))
     if not known:
-        return _unknown("NoData", "no figure has enough data; status.measured says why")
+        return condition(
+            KIND, None, "NoData", "no figure has enough data; status.measured says why"
+        )
     message = f"{len(known)} of {len(measured.figures)} figures are measured"
-    return conditions.condition(KIND, True, "NoDrift", f"{message}, all within {tolerance:.0%}")
+    return condition(KIND, True, "NoDrift", f"{message}, all within {tolerance:.0%}")
 
 
 def _described(figure: Figure) -> str:

@@ -1,14 +1,13 @@
 """The statuses that a solve and a rollout call for."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import islice
 from typing import Any, NamedTuple
 
 from idago_operator.api.base import Json
-from idago_operator.api.errors import some_of, summary
-from idago_operator.api.ids import ObjectId
+from idago_operator.api.errors import summary
 from idago_operator.api.status.plan import Latency, ServicePlan
 from idago_operator.api.status.resources import (
     MOST_REPLACEMENTS,
@@ -22,7 +21,6 @@ from idago_operator.planning.planner import Decision, Outcome
 from idago_operator.reconcile import conditions
 from idago_operator.reconcile.digest import inputs_digest
 from idago_operator.reconcile.progress import Progress
-from idago_operator.render.failover import FAILED, Choice
 from idago_operator.rollout.replacement import Phase, Replacement, Wait
 from idago_operator.state.service import Service, Topology
 from idago_operator.state.snapshot import Snapshot
@@ -126,9 +124,9 @@ def with_progress(service: Service, progress: Progress, snapshot: Snapshot) -> S
     if status.groups:
         news.append(conditions.members_served(status))
     if status.protection:
-        exposure = _exposure(status, progress.choices)
-        since = exposure and (status.unprotected_since or timestamp(snapshot.now))
-        news.append(conditions.protected(status.protection, exposure))
+        news.append(conditions.protected(status, status.protection, progress.choices))
+        if news[-1].status != "True":
+            since = status.unprotected_since or timestamp(snapshot.now)
     if progress.scaling is not None:
         news.append(conditions.autoscaled(progress.scaling))
     ended = _OPTIONAL - {each.type for each in news}
@@ -140,20 +138,6 @@ def with_progress(service: Service, progress: Progress, snapshot: Snapshot) -> S
     }
     changed = status.model_copy(update=fields)
     return conditions.with_news(changed, news, status.observed_generation, snapshot.now)
-
-
-def _exposure(status: ServiceStatus, choices: Mapping[ObjectId, Choice]) -> tuple[str, str] | None:
-    """A reason and a message, if a protected service would not survive the loss of a site now."""
-    obstacle = status.protection and status.protection.obstacle
-    if status.applied_spec is None:
-        return "NotPlanned", "nothing is deployed"
-    if status.frozen or obstacle:
-        return "NoSafePlan", obstacle or "no plan can be made; see Planned"
-    if bare := [at.name for at, choice in choices.items() if choice.working < 2]:
-        failed = any(choice.why == FAILED for choice in choices.values())
-        message = f"fewer than two ways deliver to {some_of(bare, 5)}"
-        return "FailedOver" if failed else "NoStandby", message
-    return None
 
 
 def _replacing(replacements: Iterable[Replacement]) -> Iterator[Replacing]:

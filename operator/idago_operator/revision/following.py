@@ -23,7 +23,7 @@ def renewed(
     at: datetime,
     revision: Revision | None = None,
 ) -> Measurements:
-    """With a new round's figures. One that has no data now stays planned as it was."""
+    """Take in a new round's figures. A figure with no data now stays planned as it was."""
     before = before or Measurements()
     planned = {figure.subject: value for figure, value in followed(before, revision)}
     figures = [f.model_copy(update={"planned": planned.get(f.subject)}) for f in figures]
@@ -69,11 +69,12 @@ def followed(
     measured: Measurements | None, revision: Revision | None
 ) -> Iterator[tuple[Figure, float]]:
     """The planned figures, held to the bounds of the spec as it is now."""
-    bounds = revision.written.follow_measurements if revision else None
-    for figure in measured.figures if measured and bounds else ():
-        if figure.planned is not None and revision and bounds:
-            value = _bounded(figure, figure.planned, revision, bounds)
-            yield from [] if value is None else [(figure, value)]
+    if measured and revision and (bounds := revision.written.follow_measurements):
+        for figure in measured.figures:
+            if figure.planned is None:
+                continue
+            if (value := _bounded(figure, figure.planned, revision, bounds)) is not None:
+                yield figure, value
 
 
 def _bounded(

@@ -28,7 +28,7 @@ class Shape:
     """Node selectors of its volumes. Its pool must have a Node for each."""
     singleton: bool = False
     one_writer: bool = False
-    """It has a volume that two Nodes cannot share."""
+    """The pod has a volume that two Nodes cannot share."""
     shared_devices: Sequence[str] = ()
     """One for each device that its pods share."""
     replicas: int | None = None
@@ -37,7 +37,7 @@ class Shape:
     stops_first: bool = False
     """For a steered workload: its own strategy ends pods before their successors are ready."""
     refusal: str | None = None
-    """Why admission would not let it be made."""
+    """Why admission refuses the pod."""
     caveats: Sequence[str] = ()
     """What the plan cannot vouch for."""
 

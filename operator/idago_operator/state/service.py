@@ -35,7 +35,7 @@ class Service:
     plan: ServicePlan | None = None
     """The plan that is being carried out."""
     objects: Sequence[ObjectId] = ()
-    """The objects that it owns."""
+    """The objects that the service owns."""
     draining: Mapping[PoolId, Amounts] = field(default_factory=dict)
     """What its old instances still hold, until they are retired."""
 
