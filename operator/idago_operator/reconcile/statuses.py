@@ -43,7 +43,10 @@ def after_solve(solved: Solved, snapshot: Snapshot) -> dict[str, ServiceStatus |
     topology, outcome, now = solved.topology, solved.outcome, snapshot.now
     found: dict[str, Any] = {}
     for service in topology.services:
-        status = snapshot.services.get(service.key, service.resource).status
+        live = snapshot.services.get(service.key, service.resource)
+        status = live.status
+        if service.resource.generation < (status.observed_generation or 0) <= live.generation:
+            continue  # The service has left for another topology, whose solve has ended first.
         if isinstance(outcome, Outcome):
             status = _with_decision(status, service, outcome.decisions[service.key], now)
         elif service.is_edited:

@@ -2,7 +2,11 @@ import signal
 
 import pytest
 
+from idago_operator.planning.planner import plan
+from idago_operator.reconcile.decide import News, decide
+from idago_operator.reconcile.statuses import Solved
 from tests.support.builders import chain, link, pool, topology
+from tests.support.memory.world import MemoryWorld
 from tests.support.world import FLAGS
 
 
@@ -115,3 +119,17 @@ def test_two_services_do_not_swap_for_a_saving_if_one_must_stop_first(world):
     world.until(lambda: world.topology_status()["cost"] == 48)
     world.at_rest()
     assert world.pod_uids() == before
+
+
+def test_in_memory_a_late_solve_of_the_former_topology_does_not_undo_a_newer_plan():
+    world = MemoryWorld()
+    world.priced(1, 2)
+    world.apply(chain())
+    world.arrives("a")
+    (former,) = world.operator.last.topologies
+    late = Solved(former, plan(former, world.operator.options)[0])
+    world.apply(topology({"a": pool(2), "b": pool(1)}, name="other"), chain(topology="other"))
+    world.arrives("b")
+    world.at_rest()
+    done = decide(world.operator.snapshot(), News(solved=[late]))
+    assert not [each for each in done.records if each.resource.id.kind == "ServiceDAG"]
