@@ -37,10 +37,7 @@ class OwnDeployments:
     def room(self, replacement: Replacement, new: WorkloadTarget) -> Room:
         if (live := replacement.live) is None:
             return Room.ENOUGH
-        free, pods = self._rollout.free.get(new.key.place, {}), self._snapshot.pods_of(new.id)
-        is_short = self._holding_quota(replacement, new) or not may_surge(
-            new.body, live, free, pods
-        )
+        is_short = self._holding_quota(replacement, new) or not self._may_surge(new, live)
         return Room.SHORT if is_short else Room.ENOUGH
 
     def stop(self, new: WorkloadTarget) -> Iterator[Step]:
@@ -57,9 +54,8 @@ class OwnDeployments:
         live, limit = replacement.live, self._limits.get(new.id)
         body = new.scaled_like(live)
         if live and replacement.strategy is Strategy.ONE_AT_A_TIME:
-            if holding := self._holding_quota(replacement, new):
-                yield from self._give_up_a_pod(replacement, live, holding)
-            else:
+            yield from self._give_up_a_pod(replacement, live, self._holding_quota(replacement, new))
+            if not self._may_surge(new, live):
                 body = with_spec(body, strategy=manifests.NO_SURGE)
         if limit is not None:
             message = f"{new.id} waits for its turn on the Nodes"
@@ -77,6 +73,10 @@ class OwnDeployments:
             # With the version, the apply cannot undo what the autoscaler did since the snapshot.
             body = with_metadata(body, resourceVersion=live.metadata["resourceVersion"])
         yield from self._rollout.apply(new, body, stops=new.shape.runs_once and not live)
+
+    def _may_surge(self, new: WorkloadTarget, live: Workload) -> bool:
+        free = self._rollout.free.get(new.key.place, {})
+        return may_surge(new.body, live, free, self._snapshot.pods_of(new.id))
 
     def _holding_quota(self, replacement: Replacement, new: WorkloadTarget) -> list[Workload]:
         """The old Deployments that must leave, while a quota refuses the new one's pods.
