@@ -11,6 +11,7 @@ pods. tests/released holds them to that.
 import itertools
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -193,6 +194,8 @@ class _Namespace:
         values = inputs.placed(*key.place) | inputs.address_variables("", relay.input.address)
         pod_spec = inputs.with_variables(template["spec"], values)
         shape = revision.relay_shapes[names.written(stream.source), relay.target]
+        # A stream may have several relays at once, so none waits for another to stop.
+        shape = replace(shape, one_writer=False)
         body = self._deployment(metadata, template, pod_spec, 1, shape)
         at, owners = ObjectId.of(body), [user.key for user in users]
         yield WorkloadTarget(at, owners, body, key=key, record=relay, shape=shape)
