@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from idago import PoolId
 from idago_operator.api import names
 from idago_operator.api.base import Json
 from idago_operator.api.pods import REQUIRED, required_terms
@@ -49,6 +50,12 @@ def record(workload: Workload) -> Json:
         return dict(found) if sound and isinstance(found.get("ownReplicas", 0), int) else {}
     except (ValueError, KeyError, TypeError, RecursionError):
         return {}
+
+
+def place_of(workload: Workload) -> PoolId:
+    """The pool to which the workload was last steered."""
+    noted = record(workload)
+    return PoolId(str(noted.get("site")), str(noted.get("pool")))
 
 
 def own_pod_spec(workload: Workload) -> Json:

@@ -73,9 +73,8 @@ def _should_leave(
         return False  # The new pod would wait for the old one in any pool.
     if new.steering:
         # Pods that wait for the place that the workload has left say nothing of the planned one.
-        noted = steering.record(live)
         is_outdated = stuck and all(map(live.is_outdated, stuck))
-        if is_outdated or (noted.get("site"), noted.get("pool")) != new.key.place:
+        if is_outdated or steering.place_of(live) != new.key.place:
             return False
     # Pods that are refused, or never get ready, might fare no better in a pool that is untried.
     return bool(stuck) or _has_a_way_back(replacement, new, rollout)

@@ -42,9 +42,9 @@ class SteeredWorkloads:
         if obstacle := _would_lose_claims(live) or self._would_restart(live):
             yield Wait(new.owners, obstacle, "WaitingForShutdown")
             return
-        noted, stopped = steering.record(live), replace(new.steering, replicas=0)
-        if (noted.get("site"), noted.get("pool")) in self._topology.pool:
-            stopped = replace(stopped, site=noted["site"], pool=noted["pool"])
+        stopped, place = replace(new.steering, replicas=0), steering.place_of(live)
+        if place in self._topology.pool:
+            stopped = replace(stopped, site=place.site, pool=place.name)
         yield from self._steer(new, stopped) or [self._shutdown(new)]
 
     def start(self, replacement: Replacement, new: WorkloadTarget) -> Iterator[Step]:
