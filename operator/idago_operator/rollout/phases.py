@@ -51,8 +51,6 @@ class StateMachine:
         due = self._advance(pending, Phase.STOPPING, self._stopping)
         self._deployments.limit_batches(due)
         pending = self._advance(due, Phase.STARTING, self._starting)
-        for replacement in replacements:
-            self._revert_if_failed(replacement)
 
         rollout.ready.update(each.new.id for each in pending if each.new)
         self._steps += wiring.rest([each.new for each in due if each.new and _is_in_place(each)])
@@ -63,6 +61,7 @@ class StateMachine:
         self._advance(pending, Phase.RETIRING, self._retiring)
         self._steps += wiring.leftovers(self._unfinished)
         for replacement in replacements:
+            self._revert_if_failed(replacement)
             self._steps += self._shed_unused(replacement)
         return replacements, self._steps
 
@@ -147,9 +146,10 @@ class StateMachine:
     def _revert_if_failed(self, replacement: Replacement) -> None:
         """If the new pods do not start in time, the pool is backed off and a new plan is made.
 
-        The steps stay as they are, so nothing old stops, and the pods may yet start meanwhile.
+        The steps stay as they are, so the pods may yet start meanwhile. An autoscaled workload
+        is ready with its least pods, and reverts even so if its reserved ones cannot start.
         """
-        if replacement.steps and (new := replacement.new) and (live := replacement.live):
+        if (new := replacement.new) and (live := replacement.live):
             replacement.give_up_at = give_up_at(replacement, new, live, self._rollout)
             if replacement.give_up_at and replacement.give_up_at <= self._snapshot.now:
                 replacement.phase = Phase.REVERTING
