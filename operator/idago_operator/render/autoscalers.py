@@ -23,27 +23,18 @@ def autoscaler(
     metadata: Json, workload: ObjectId, key: InstanceKey, instance: Instance, settings: Autoscaling
 ) -> Json:
     target = {"apiVersion": "apps/v1", "kind": workload.kind, "name": workload.name}
+    spec: Json = {"scaleTargetRef": target}
+    least, most = instance.min_replicas, instance.max_replicas
     behavior = {"behavior": settings.behavior} if settings.behavior else {}
     if not settings.triggers:
-        spec = {
-            "scaleTargetRef": target,
-            "minReplicas": instance.min_replicas,
-            "maxReplicas": instance.max_replicas,
-            "metrics": settings.metrics or [_CPU_TARGET],
-        } | behavior
+        spec |= {"minReplicas": least, "maxReplicas": most}
+        spec |= {"metrics": settings.metrics or [_CPU_TARGET]} | behavior
         return {"apiVersion": "autoscaling/v2", "kind": HPA, "metadata": metadata, "spec": spec}
-    values = {
-        "WORKLOAD": workload.name,
-        "SITE": instance.site,
-        "POOL": instance.pool or "",
-        "MEMBER": instance.member or "",
-    }
-    spec = {
-        "scaleTargetRef": target,
-        "minReplicaCount": instance.min_replicas,
-        "maxReplicaCount": instance.max_replicas,
-        "triggers": _for_instance(settings.triggers, values),
-    } | ({"advanced": {"horizontalPodAutoscalerConfig": behavior}} if behavior else {})
+    place = {"SITE": instance.site, "POOL": instance.pool or "", "MEMBER": instance.member or ""}
+    spec |= {"minReplicaCount": least, "maxReplicaCount": most}
+    spec["triggers"] = _for_instance(settings.triggers, {"WORKLOAD": workload.name} | place)
+    if behavior:
+        spec["advanced"] = {"horizontalPodAutoscalerConfig": behavior}
     words = key.service, str(key), key.site
     name = names.object_name(*words, key=instance.pool, longest=_LONGEST_NAME)
     head = {"apiVersion": "keda.sh/v1alpha1", "kind": SCALED_OBJECT}

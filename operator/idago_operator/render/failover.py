@@ -30,7 +30,13 @@ class Way:
     workload: ObjectId | None
     """None for a source outside the cluster."""
     inputs: Sequence[Sequence["Way"]]
-    """The ways to each of its own inputs."""
+    """The ways to each of its own inputs, with the first choice first."""
+
+    @cached_property
+    def supply(self) -> frozenset[ObjectId]:
+        """The workload, and all that feed it by their first choices."""
+        own = frozenset([self.workload] if self.workload else [])
+        return own.union(*(ways[0].supply for ways in self.inputs))
 
 
 class Choice(NamedTuple):
@@ -42,7 +48,7 @@ class Choice(NamedTuple):
     working: int = 0
     """How many ways deliver."""
     due: datetime | None = None
-    """When the first choice will have been steady."""
+    """When the input may go back to its first choice."""
 
 
 class Failover:

@@ -23,17 +23,16 @@ def guided_pools(topology: Topology) -> set[PoolId]:
     for group in pod_groups(service.plan for service in topology.services if service.plan):
         add(loads, group.pool, group.pod, group.replicas)
 
-    def is_tight(at: PoolId) -> bool:
-        state = topology.pool(at)
-        return len(state.nodes) > 1 and not fits(loads[at], plus({}, state.capacity or {}, TIGHT))
+    def is_guided(at: PoolId) -> bool:
+        pool, state = topology.spec.pool.get(at), topology.pool(at)
+        if pool is None or not pool.guide_scheduler:
+            return False
+        if pool.block:
+            return pool.block.max > 1
+        is_tight = not fits(loads[at], plus({}, state.capacity or {}, TIGHT))
+        return pool.has_fixed_nodes and len(state.nodes) > 1 and is_tight
 
-    pools = {at: topology.spec.pool[at] for at in loads if at in topology.spec.pool}
-    willing = {at: pool for at, pool in pools.items() if pool.guide_scheduler}
-    return {
-        at
-        for at, pool in willing.items()
-        if (pool.block.max > 1 if pool.block else pool.has_fixed_nodes and is_tight(at))
-    }
+    return set(filter(is_guided, loads))
 
 
 def drawn_together(pod_spec: Json) -> Json:
@@ -45,9 +44,5 @@ def drawn_together(pod_spec: Json) -> Json:
     term = {"labelSelector": ours, "namespaceSelector": {}, "topologyKey": HOSTNAME}
     drawn = with_term(pod_spec, "podAffinity", PREFERRED, {"weight": 100, "podAffinityTerm": term})
     # Any constraint takes the place of the scheduler's default ones, and this one matches no pod.
-    no_spreading = {
-        "maxSkew": 1,
-        "topologyKey": HOSTNAME,
-        "whenUnsatisfiable": "ScheduleAnyway",
-    }
+    no_spreading = {"maxSkew": 1, "topologyKey": HOSTNAME, "whenUnsatisfiable": "ScheduleAnyway"}
     return drawn | {"topologySpreadConstraints": [no_spreading]}

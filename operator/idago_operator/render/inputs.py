@@ -2,14 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from idago_operator.api import names, pods
 from idago_operator.api.base import Json
 from idago_operator.api.spec.groups import reads_several
 from idago_operator.api.spec.service import Stream
 from idago_operator.api.status.plan import Input, Instance
-from idago_operator.revision.addresses import FILE, FOLDER
+from idago_operator.revision.addresses import FILE, FOLDER, members_in
 from idago_operator.revision.revision import Revision
 
 _VOLUME = "idago-inputs"
@@ -24,18 +24,15 @@ def told(pod_spec: Json, revision: Revision, instance: Instance, file: str | Non
     for wire in instance.inputs if instance.shared_pod is None else ():
         stream = revision.spec.stream[wire.source, instance.function]
         if wire.address and not reads_several(revision.spec, stream):
-            ports = more_ports(revision, stream)
+            ports = {n: str(p["containerPort"]) for n, p in more_ports(revision, stream).items()}
             values |= address_variables(wire.source, wire.address)
-            values |= {
-                names.port_variable(wire.source, n): str(p["containerPort"])
-                for n, p in ports.items()
-            }
+            for name, number in ports.items():
+                values[names.port_variable(wire.source, name)] = number
             own |= {stream.env: _formatted(stream, wire.address, ports)} if stream.env else {}
     if file is None:
         return with_variables(pod_spec, values, own)
-    return _mounting(
-        with_variables(pod_spec, values | {"IDAGO_INPUTS": f"{FOLDER}/{FILE}"}, own), file
-    )
+    values["IDAGO_INPUTS"] = f"{FOLDER}/{FILE}"
+    return _mounting(with_variables(pod_spec, values, own), file)
 
 
 def placed(site: str, pool: str) -> dict[str, str]:
@@ -50,60 +47,43 @@ def address_variables(producer: str, address: str | None) -> dict[str, str]:
 
 
 def more_ports(revision: Revision, stream: Stream) -> dict[str, Json]:
-    found = (
-        (name, pods.find_port(revision.pod_specs[stream.source], name)) for name in stream.ports
-    )
-    return {name: port for name, port in found if port}
+    producer = revision.pod_specs[stream.source] if stream.ports else {}
+    return {name: port for name in stream.ports if (port := pods.find_port(producer, name))}
 
 
-def _formatted(stream: Stream, address: str, ports: Mapping[str, Json]) -> str:
+def _formatted(stream: Stream, address: str, ports: Mapping[str, str]) -> str:
     host, _, port = address.rpartition(":")
-    parts = {"host": host, "port": port} | {
-        f"port:{n}": str(p["containerPort"]) for n, p in ports.items()
-    }
-    return re.sub(
-        r"\{([^{}]*)\}",
-        lambda match: parts.get(match[1], match[0]),
-        stream.env_format or "{host}:{port}",
-    )
+    parts = {"host": host, "port": port} | {f"port:{name}": each for name, each in ports.items()}
+    form = stream.env_format or "{host}:{port}"
+    return re.sub(r"\{([^{}]*)\}", lambda match: parts.get(match[1], match[0]), form)
 
 
-def with_variables(
-    pod_spec: Json, values: Mapping[str, str], replacing: Mapping[str, str] | None = None
-) -> Json:
+def with_variables(pod_spec: Json, values: dict[str, str], replacing: dict[str, str]) -> Json:
     """Put variables before each container's own, which win unless they are in `replacing`."""
-    replacing = replacing or {}
 
-    def change(container: Json) -> Json:
-        own = [
-            variable for variable in container.get("env", []) if variable["name"] not in replacing
-        ]
-        taken = {variable["name"] for variable in own}
-        ours = [
-            {"name": n, "value": v} for n, v in {**values, **replacing}.items() if n not in taken
-        ]
-        return container | {"env": ours + own}
+    def variables(container: Json) -> list[Json]:
+        own = [each for each in container.get("env", []) if each["name"] not in replacing]
+        taken = {each["name"] for each in own}
+        ours = [{"name": n, "value": v} for n, v in (values | replacing).items() if n not in taken]
+        return ours + own
 
-    return pod_spec | {field: list(map(change, pod_spec[field])) for field in _fields(pod_spec)}
-
-
-def _fields(pod_spec: Json) -> Iterator[str]:
-    return (field for field in ("containers", "initContainers") if pod_spec.get(field))
+    return _in_containers(pod_spec, "env", variables)
 
 
 def _mounting(pod_spec: Json, file: str) -> Json:
     mount = {"name": _VOLUME, "mountPath": FOLDER, "readOnly": True}
     volumes = [*pod_spec.get("volumes", []), {"name": _VOLUME, "configMap": {"name": file}}]
-    return (
-        pod_spec
-        | {"volumes": volumes}
-        | {
-            field: [
-                c | {"volumeMounts": [*c.get("volumeMounts", []), mount]} for c in pod_spec[field]
-            ]
-            for field in _fields(pod_spec)
-        }
-    )
+    pod_spec = pod_spec | {"volumes": volumes}
+    return _in_containers(pod_spec, "volumeMounts", lambda c: [*c.get("volumeMounts", []), mount])
+
+
+def _in_containers(pod_spec: Json, field: str, value_for: Callable[[Json], object]) -> Json:
+    kinds = (kind for kind in ("containers", "initContainers") if pod_spec.get(kind))
+    return pod_spec | {kind: [c | {field: value_for(c)} for c in pod_spec[kind]] for kind in kinds}
+
+
+def members_only_in(file: Json, other: Json) -> set[str]:
+    return set(members_in(file)) - set(members_in(other))
 
 
 def config_map(metadata: Json, instances: Sequence[Instance]) -> Json:
@@ -111,9 +91,8 @@ def config_map(metadata: Json, instances: Sequence[Instance]) -> Json:
 
     def entry(instance: Instance, wire: Input) -> Json:
         fields = {"from": names.written(wire.source), "member": wire.member, "for": instance.member}
-        return {
-            name: value for name, value in (fields | {"address": wire.address}).items() if value
-        }
+        fields["address"] = wire.address
+        return {name: value for name, value in fields.items() if value}
 
     content = {
         "members": [each.member for each in instances if each.member],

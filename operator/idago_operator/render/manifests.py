@@ -21,9 +21,7 @@ def owner_references(uids: Mapping[str, str | None]) -> list[Json]:
     return [head | {"name": name, "uid": uid} | sole for name, uid in sorted(uids.items()) if uid]
 
 
-def deployment(
-    metadata: Json, template: Json, pod_spec: Json, replicas: int, *, recreate: bool = False
-) -> Json:
+def deployment(metadata: Json, template: Json, pod_spec: Json) -> Json:
     selector = {names.INSTANCE: metadata["name"]}
     given = template.get("metadata", {})
     pod_metadata = {"labels": given.get("labels", {}) | metadata["labels"] | selector}
@@ -31,9 +29,9 @@ def deployment(
         pod_metadata["annotations"] = given["annotations"]
     pod = {"metadata": pod_metadata, "spec": pod_spec}
     spec = {
-        "replicas": replicas,
+        "replicas": 1,
         "selector": {"matchLabels": selector},
-        "strategy": RECREATE if recreate else SURGE,
+        "strategy": SURGE,
         "template": pod,
     }
     digests = {names.POD_DIGEST: names.digest(pod), names.TEMPLATE_DIGEST: names.digest(template)}
@@ -59,13 +57,8 @@ def service(metadata: Json, selector: Mapping[str, str] | None, ports: Sequence[
 
 
 def stream_port(number: int, target: Json) -> Json:
-    protocol = target.get("protocol", "TCP")
-    return {
-        "name": "stream",
-        "port": number,
-        "targetPort": target["containerPort"],
-        "protocol": protocol,
-    }
+    served, protocol = target["containerPort"], target.get("protocol", "TCP")
+    return {"name": "stream", "port": number, "targetPort": served, "protocol": protocol}
 
 
 def outside_service(metadata: Json, address: str) -> list[Json]:

@@ -8,19 +8,19 @@ Names and pod templates must stay as they are from release to release, or an upg
 pods. tests/released holds them to that.
 """
 
-import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
 
 from idago import InstanceId, PoolId
 from idago_operator.api import names
-from idago_operator.api.base import Json
+from idago_operator.api.base import Json, with_spec
 from idago_operator.api.ids import InstanceKey, ObjectId
 from idago_operator.api.pods import ports as ports_of
 from idago_operator.api.spec.service import Stream
+from idago_operator.api.spec.topology import TopologySpec
 from idago_operator.api.status.plan import Input, Instance, Relay
 from idago_operator.objects.affinity import additions, constrained, kept_alone
 from idago_operator.objects.steering import Steering
@@ -28,18 +28,10 @@ from idago_operator.render import autoscalers, budgets, inputs, manifests
 from idago_operator.render.failover import Choice, Failover, Way
 from idago_operator.render.guidance import drawn_together, guided_pools
 from idago_operator.render.targets import Target, Upstream, WorkloadTarget
-from idago_operator.revision.addresses import (
-    input_service,
-    is_direct,
-    members_in,
-    needs_a_file,
-    producer_port,
-)
+from idago_operator.revision import addresses
 from idago_operator.revision.revision import Revision
-from idago_operator.revision.shapes import Shape
 from idago_operator.state.service import Service, Topology
 from idago_operator.state.snapshot import Snapshot
-from idago_operator.state.strategy import Strategy, strategy
 
 
 def render(services: Sequence[Service], topology: Topology, snapshot: Snapshot) -> list[Target]:
@@ -47,70 +39,58 @@ def render(services: Sequence[Service], topology: Topology, snapshot: Snapshot) 
     by_namespace: dict[str, list[Service]] = defaultdict(list)
     for service in services:
         by_namespace[service.key.namespace].append(service)
-    guided, failover = guided_pools(topology), Failover(snapshot, topology.spec)
-    return [
-        target
-        for namespace, group in by_namespace.items()
-        for target in _Namespace(namespace, group, topology, snapshot, guided, failover).targets()
-    ]
+    guided = guided_pools(topology)
+    groups = (_Namespace(group, topology.spec, snapshot, guided) for group in by_namespace.values())
+    return [target for group in groups for target in group.targets()]
 
 
 class _Namespace:
     """The services of one namespace are rendered together, since they may share a feed's relays."""
 
     def __init__(
-        self,
-        name: str,
-        services: Sequence[Service],
-        topology: Topology,
-        snapshot: Snapshot,
-        guided: Collection[PoolId],
-        failover: Failover,
+        self, group: list[Service], topology: TopologySpec, snapshot: Snapshot, guided: set[PoolId]
     ) -> None:
-        self._name, self._topology, self._snapshot = name, topology.spec, snapshot
-        self._guided, self._failover = guided, failover
-        self._services = {service.key.name: service for service in services}
-        self._plans = {s.key.name: s.plan for s in services if s.plan}
-        self._revisions = {s.key.name: s.applied for s in services if s.applied}
+        self._name, self._topology, self._snapshot = group[0].key.namespace, topology, snapshot
+        self._guided, self._failover = guided, Failover(snapshot, topology)
+        self._services = {service.key.name: service for service in group}
+        self._plans = {s.key.name: s.plan for s in group if s.plan}
+        self._revisions = {s.key.name: s.applied for s in group if s.applied}
         planned = [(name, self._plans[name]) for name in self._revisions]
         self._instances = {(name, i.id): i for name, plan in planned for i in plan.instances}
         self._relays = {relay.name: relay for _, plan in planned for relay in plan.relays}
-        self._supply_chain, self._way = cache(self._find_supply_chain), cache(self._find_way)
-
-    def targets(self) -> Iterator[Target]:
-        for name in self._revisions:
-            sharing: dict[InstanceKey, list[Instance]] = defaultdict(list)
-            for instance in self._plans[name].instances:
-                sharing[instance.key(name)].append(instance)
-            service = self._services[name]
-            own = [t for key, some in sharing.items() for t in self._instance(service, key, some)]
-            yield from [*own, *self._budget(service, own)]
-        users: dict[str, list[Service]] = defaultdict(list)
+        self._users: dict[str, list[Service]] = defaultdict(list)
         for name, plan in self._plans.items():
             for relay in plan.relays:
-                users[relay.name].append(self._services[name])
-        for relay in self._relays.values():
-            yield from self._relay(relay, users[relay.name])
+                self._users[relay.name].append(self._services[name])
+        self._way = cache(self._find_way)
 
-    def _budget(self, service: Service, own: Sequence[Target]) -> Iterator[Target]:
-        key, plan = service.key, self._plans[service.key.name]
+    def targets(self) -> list[Target]:
+        sharing: dict[tuple[str, InstanceKey], list[Instance]] = defaultdict(list)
+        for (name, _), instance in self._instances.items():
+            sharing[name, instance.key(name)].append(instance)
+        targets: list[Target] = []
+        for (name, key), instances in sharing.items():
+            targets += self._instance(self._services[name], key, instances)
+        for relay in self._relays.values():
+            targets += self._relay(relay)
+        deployments: dict[str, list[Json]] = defaultdict(list)
+        for each in targets:
+            if isinstance(each, WorkloadTarget) and not each.steering:
+                deployments[each.key.service].append(each.body)
+        for name in self._revisions:
+            targets += self._budget(name, deployments[names.service_label(name)])
+        return targets
+
+    def _budget(self, name: str, deployments: Sequence[Json]) -> Iterator[Target]:
+        service, label = self._services[name], names.service_label(name)
         lifted = budgets.lifted_at(service, self._topology, self._snapshot)
-        if not plan.has_standbys or (lifted and lifted < self._snapshot.now):
+        if not self._plans[name].has_standbys or (lifted and lifted < self._snapshot.now):
             return
-        label, relays = (
-            names.service_label(key.name),
-            (self._relay(r, [service]) for r in plan.relays),
-        )
-        bodies = [
-            each.body
-            for each in itertools.chain(own, *relays)
-            if isinstance(each, WorkloadTarget) and each.body and each.key.service == label
-        ]
-        pods = budgets.guarded(self._revisions[key.name].written, bodies)
-        if pods and not budgets.is_taken(key, pods, self._snapshot):
+        pods = budgets.guarded(self._revisions[name].written, deployments)
+        if pods and not budgets.is_taken(service.key, pods, self._snapshot):
             labels = {names.SERVICE: label, names.MANAGED_BY: names.MANAGER}
-            metadata = self._metadata(names.object_name(key.name, "protection"), labels, [service])
-            yield _target([service], budgets.budget(metadata, key, pods))
+            metadata = self._metadata(names.object_name(name, "protection"), labels, [service])
+            yield _target([service], budgets.budget(metadata, service.key, pods))
 
     def _instance(
         self, service: Service, key: InstanceKey, instances: Sequence[Instance]
@@ -121,26 +101,26 @@ class _Namespace:
         workload = revision.workload_of(service.key, first)
         for instance in instances:
             for wire in instance.inputs:
-                through = input_service(service.key, revision, instance.id, wire.source)
+                through = addresses.input_service(service.key, revision, instance.id, wire.source)
                 metadata = self._metadata(through, key.labels, [service])
                 stream = revision.spec.stream[wire.source, instance.function]
                 yield from self._input(metadata, [service], name, stream, wire, workload)
         if workload:
             metadata = self._metadata(first.workload_name(name), key.labels, [service])
-            if needs_a_file(revision, first.function) and workload.name == metadata["name"]:
+            is_own = workload.name == metadata["name"]
+            if is_own and addresses.needs_a_file(revision, first.function):
                 yield self._file(service, inputs.config_map(metadata, instances), key)
             yield from self._workload(metadata, service, first, workload)
 
     def _file(self, service: Service, body: Json, key: InstanceKey) -> Target:
         """A pod keeps a member that leaves it until the function's other pods are ready."""
         name, live = service.key.name, self._snapshot.objects.get(ObjectId.of(body))
-        loses = live and set(members_in(live.body)) - set(members_in(body))
-        others = (
-            self._upstream(name, None, each.id)
-            for each in (self._plans[name].instances if loses else ())
-            if names.written(each.function) == key.function
-        )
-        return _target([service], body, supply=set(filter(None, others)))
+        if not (live and inputs.members_only_in(live.body, body)):
+            return _target([service], body)
+        instances = self._plans[name].instances
+        others = (i for i in instances if names.written(i.function) == key.function)
+        workloads = (self._way(name, None, each.id).workload for each in others)
+        return _target([service], body, supply=set(filter(None, workloads)))
 
     def _workload(
         self, metadata: Json, service: Service, instance: Instance, at: ObjectId
@@ -156,11 +136,13 @@ class _Namespace:
         autoscaled = scaled_by_others or scaling is not None
         shape, body, steered = revision.shapes[function.name], {}, None
         if template := function.template:
-            file = at.name if needs_a_file(revision, function.name) else None
+            file = at.name if addresses.needs_a_file(revision, function.name) else None
             most = max(replicas, instance.max_replicas or 1) if autoscaled else replicas
             alone = function.singleton and most == 1 and not scaled_by_others
             told = inputs.told(pod_spec, revision, instance, file)
-            body = self._deployment(metadata, template, told, replicas, shape, alone=alone)
+            body = self._deployment(metadata, template, told, alone=alone)
+            strategy = manifests.RECREATE if shape.runs_once else manifests.SURGE
+            body = with_spec(body, replicas=replicas, strategy=strategy)
         else:
             count = replicas if function.demand and not autoscaled else None
             steered = Steering(name, key.site, key.pool, count)
@@ -181,22 +163,22 @@ class _Namespace:
         if scaling:
             yield _target([service], autoscalers.autoscaler(metadata, at, key, instance, scaling))
 
-    def _relay(self, relay: Relay, users: Sequence[Service]) -> Iterator[Target]:
+    def _relay(self, relay: Relay) -> Iterator[Target]:
+        users = self._users[relay.name]
         revision, (stream, template) = self._revisions[relay.service], self._relay_stream(relay)
         feed = revision.spec.function[stream.source].feed
         # A label that named one of a feed's services would restart the relay when that one goes.
-        words = (
-            (f"feed.{feed}", "relay") if feed else (relay.service, names.relay_of(stream.source))
-        )
+        own = relay.service, names.relay_of(stream.source)
+        words = (f"feed.{feed}", "relay") if feed else own
         service, function = map(names.service_label, words)
         key = InstanceKey(service, function, None, None, relay.site, relay.pool)
         metadata = self._metadata(relay.name, key.labels, users)
         values = inputs.placed(*key.place) | inputs.address_variables("", relay.input.address)
-        pod_spec = inputs.with_variables(template["spec"], values)
+        pod_spec = inputs.with_variables(template["spec"], values, {})
         shape = revision.relay_shapes[names.written(stream.source), relay.target]
         # A stream may have several relays at once, so none waits for another to stop.
         shape = replace(shape, one_writer=False)
-        body = self._deployment(metadata, template, pod_spec, 1, shape)
+        body = self._deployment(metadata, template, pod_spec, alone=False)
         at, owners = ObjectId.of(body), [user.key for user in users]
         yield WorkloadTarget(at, owners, body, key=key, record=relay, shape=shape)
         ports = manifests.service_ports(pod_spec)
@@ -215,40 +197,38 @@ class _Namespace:
     ) -> Iterator[Target]:
         """An input's Service, leading to its first choice, or after a failover to its standby."""
         revision = self._revisions[service]
-        if (port := producer_port(revision, stream)) is None or is_direct(revision, stream):
+        port = addresses.producer_port(revision, stream)
+        if port is None or addresses.is_direct(revision, stream):
             return
+        ways = self._ways(service, wire)
         planned = [
-            Upstream(at, self._ports(revision, stream, port, way))
-            for way in wire.ways
-            if (at := self._upstream(service, way.relay, way.origin))
+            Upstream(way.workload, self._ports(revision, stream, port, each.relay))
+            for each, way in zip(wire.ways, ways, strict=True)
+            if way.workload
         ]
         choice = self._choose(metadata["name"], service, wire) if wire.standby else None
-        upstream: ObjectId | None
-        if choice and isinstance(choice.way, ObjectId):
-            wire, upstream = wire.model_copy(update={"relay": None}), choice.way
+        taken = choice.way if choice else 0
+        if isinstance(taken, ObjectId):
+            way, relay = Way(taken, ()), None
         else:
-            wire = wire.ways[-1] if choice and choice.way else wire
-            upstream = self._upstream(service, wire.relay, wire.origin)
+            way, relay = ways[taken], wire.ways[taken].relay
         if choice and choice.why:
             metadata = metadata | {"annotations": {names.STANDBY: choice.why}}
-        if upstream is None:
+        if (upstream := way.workload) is None:
             address = revision.spec.function[wire.source].address
             assert address, "a producer with a port has pods or an address"
             bodies, upstreams = manifests.outside_service(metadata, address), []
         else:
-            ports = self._ports(revision, stream, port, wire)
+            ports = self._ports(revision, stream, port, relay)
             bodies = [manifests.service(metadata, self._selector(upstream), ports)]
             upstreams = [Upstream(upstream, ports), *(u for u in planned if u.workload != upstream)]
-        is_urgent = choice and choice.is_urgent
-        supply = () if is_urgent else self._supply_chain(service, wire.relay, wire.origin)
-        for body in bodies:
-            yield _target(
-                owners, body, supply=supply, choice=choice, upstreams=upstreams, reader=reader
-            )
+        supply = () if choice and choice.is_urgent else way.supply
+        wiring = {"supply": supply, "choice": choice, "upstreams": upstreams, "reader": reader}
+        yield from (_target(owners, body, **wiring) for body in bodies)
 
-    def _ports(self, revision: Revision, stream: Stream, port: Json, wire: Input) -> list[Json]:
+    def _ports(self, revision: Revision, stream: Stream, port: Json, via: str | None) -> list[Json]:
         """An input's Service has the producer's `port`, whichever port a relay serves on."""
-        relay = self._relays.get(wire.relay or "")
+        relay = self._relays.get(via or "")
         served = ports_of(self._relay_stream(relay)[1]["spec"])[0] if relay else port
         return [manifests.stream_port(port["containerPort"], served)] + [
             manifests.stream_port(other["containerPort"], other) | {"name": name}
@@ -257,48 +237,31 @@ class _Namespace:
         ]
 
     def _choose(self, name: str, service: str, wire: Input) -> Choice:
-        ways = [self._way(service, way.relay, way.origin) for way in wire.ways]
+        ways = self._ways(service, wire)
         old = self._old.get((names.service_label(service), wire.source), [])
         return self._failover.choose(ObjectId("Service", self._name, name), ways, old)
 
     @cached_property
     def _old(self) -> dict[tuple[str, str], list[ObjectId]]:
         """By service and function: the Deployments that no plan has any more."""
-        planned = {self._upstream(service, None, origin) for service, origin in self._instances}
+        planned = {self._way(service, None, origin).workload for service, origin in self._instances}
         found: dict[tuple[str, str], list[ObjectId]] = defaultdict(list)
         for at, each in self._snapshot.workloads.items():
             if at.namespace == self._name and at not in planned:
                 found[each.instance.service, str(each.instance)].append(at)
         return found
 
+    def _ways(self, service: str, wire: Input) -> list[Way]:
+        return [self._way(service, each.relay, each.origin) for each in wire.ways]
+
     def _find_way(self, service: str, relay: str | None, origin: InstanceId) -> Way:
-        owner, wires = self._feeding(service, relay, origin)
-        ways = [[self._way(owner, way.relay, way.origin) for way in wire.ways] for wire in wires]
-        return Way(self._upstream(service, relay, origin), ways)
-
-    def _find_supply_chain(
-        self, service: str, relay: str | None, origin: InstanceId
-    ) -> frozenset[ObjectId]:
-        """The workloads that a stream depends on: its relay or producer, and all that feed it."""
-        first = self._upstream(service, relay, origin)
-        owner, wires = self._feeding(service, relay, origin)
-        further = (self._supply_chain(owner, wire.relay, wire.origin) for wire in wires)
-        return frozenset([first] if first else []).union(*further)
-
-    def _feeding(
-        self, service: str, relay: str | None, origin: InstanceId
-    ) -> tuple[str, Sequence[Input]]:
-        """The inputs of a stream's relay or producer, and the service that they belong to."""
+        """The way through a relay, or with none, straight from the producing instance."""
         if relay:
-            return self._relays[relay].service, [self._relays[relay].input]
-        return service, self._instances[service, origin].inputs
-
-    def _upstream(self, service: str, relay: str | None, origin: InstanceId) -> ObjectId | None:
-        """The workload of a relay, or with none, that of the producing instance."""
-        if relay:
-            return ObjectId("Deployment", self._name, relay)
-        key = self._services[service].key
-        return self._revisions[service].workload_of(key, self._instances[service, origin])
+            feeding = self._ways(self._relays[relay].service, self._relays[relay].input)
+            return Way(ObjectId("Deployment", self._name, relay), [feeding])
+        instance = self._instances[service, origin]
+        workload = self._revisions[service].workload_of(self._services[service].key, instance)
+        return Way(workload, [self._ways(service, wire) for wire in instance.inputs])
 
     def _selector(self, workload: ObjectId) -> Mapping[str, str]:
         if steered := self._snapshot.foreign.get(workload):
@@ -313,16 +276,7 @@ class _Namespace:
         assert given, "the planner places a relay only for a stream that has one"
         return written.model_copy(update={"source": source}), given.template
 
-    def _deployment(
-        self,
-        metadata: Json,
-        template: Json,
-        pod_spec: Json,
-        replicas: int,
-        shape: Shape,
-        *,
-        alone: bool = False,
-    ) -> Json:
+    def _deployment(self, metadata: Json, template: Json, pod_spec: Json, *, alone: bool) -> Json:
         """idago's optional additions to a pod take effect only when its template next changes.
 
         So each form of the pod, with and without them, is tried against the Deployment that runs.
@@ -334,11 +288,7 @@ class _Namespace:
         if alone:
             labels = self._topology.labels(*pool)
             best_first = [kept_alone(each, name, labels) for each in best_first] + best_first
-        recreate = strategy(shape) is Strategy.STOP_FIRST
-        bodies = (
-            manifests.deployment(metadata, template, each, replicas, recreate=recreate)
-            for each in best_first
-        )
+        bodies = (manifests.deployment(metadata, template, each) for each in best_first)
         best = next(bodies)
         live = self._snapshot.workloads.get(ObjectId.of(best))
         if live is None or live.has_pods_of(best):

@@ -14,6 +14,7 @@ from idago_operator.api.ids import Key
 from idago_operator.api.status.resources import after
 from idago_operator.objects.base import Object
 from idago_operator.objects.managed_fields import last_written
+from idago_operator.render.inputs import members_only_in
 from idago_operator.render.targets import Target
 from idago_operator.revision.addresses import members_in
 from idago_operator.rollout.replacement import Wait
@@ -29,7 +30,7 @@ class MemberFiles:
 
     def waits(self, live: Object, wanted: Json, owners: Sequence[Key]) -> list[Wait]:
         """Whether a file must go on listing the members that `wanted` no longer has."""
-        leaving = set(members_in(live.body)) - set(members_in(wanted))
+        leaving = members_only_in(live.body, wanted)
         times = (self._known_at.get(_member(live, name), self._now) for name in leaving)
         if (due := max(times, default=self._now)) <= self._now:
             return []
@@ -51,7 +52,7 @@ class MemberFiles:
         snapshot = self._rollout.snapshot
         if (live := snapshot.objects.get(file.id)) is None:
             return None
-        if set(members_in(file.body)) - set(members_in(live.body)):
+        if members_only_in(file.body, live.body):
             # Two files that trade members must not wait for each other.
             return None if file.supply else self._now + timedelta(seconds=RENEWAL_SECONDS)
         written, pods = last_written(live), snapshot.pods_of(file.id._replace(kind="Deployment"))
