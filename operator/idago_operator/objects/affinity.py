@@ -1,6 +1,5 @@
 """Constrain where a pod may run, on top of its own constraints, and undo that."""
 
-import copy
 from collections.abc import Sequence
 
 from idago_operator.api import names
@@ -26,16 +25,15 @@ def additions(pod_spec: Json, topology: TopologySpec, site: str, pool: str) -> J
 
 def constrained(pod_spec: Json, added: Json) -> Json:
     # Terms are alternatives, so each of them needs the expressions.
-    terms = [
-        term | {"matchExpressions": [*term.get("matchExpressions", []), *added["expressions"]]}
-        for term in required_terms(pod_spec) or [{}]
-    ]
+    terms = required_terms(pod_spec)
+    if expressions := added["expressions"]:
+        terms = [
+            term | {"matchExpressions": [*term.get("matchExpressions", []), *expressions]}
+            for term in terms or [{}]
+        ]
     tolerations = [*pod_spec.get("tolerations", []), *added["tolerations"]]
-    changed = _with(
-        pod_spec, terms if added["expressions"] else required_terms(pod_spec), tolerations
-    )
-    _set(changed, "nodeSelector", changed.get("nodeSelector", {}) | added.get("nodeSelector", {}))
-    return changed
+    selector = pod_spec.get("nodeSelector", {}) | added.get("nodeSelector", {})
+    return _with(pod_spec, terms, tolerations, selector)
 
 
 def kept_alone(pod_spec: Json, instance: str, pool_labels: Sequence[tuple[str, str]]) -> Json:
@@ -68,20 +66,13 @@ def unconstrained(pod_spec: Json, added: Json) -> Json:
     terms = []
     for term in required_terms(pod_spec):
         own = _without(term.get("matchExpressions", []), added["expressions"])
-        kept = dict(term)
-        _set(kept, "matchExpressions", own)
+        kept = _updated(term, {"matchExpressions": own})
         if any(kept.values()):
             terms.append(kept)
-    changed = _with(
-        pod_spec, terms, _without(pod_spec.get("tolerations", []), added["tolerations"])
-    )
+    tolerations = _without(pod_spec.get("tolerations", []), added["tolerations"])
     ours = added.get("nodeSelector", {}).items()
-    _set(
-        changed,
-        "nodeSelector",
-        dict(x for x in changed.get("nodeSelector", {}).items() if x not in ours),
-    )
-    return changed
+    selector = dict(each for each in pod_spec.get("nodeSelector", {}).items() if each not in ours)
+    return _with(pod_spec, terms, tolerations, selector)
 
 
 def _without(items: Sequence[Json], added: Sequence[Json]) -> list[Json]:
@@ -93,19 +84,14 @@ def _without(items: Sequence[Json], added: Sequence[Json]) -> list[Json]:
     return kept[::-1]
 
 
-def _with(pod_spec: Json, terms: list[Json], tolerations: list[Json]) -> Json:
-    changed = pod_spec | {"affinity": copy.deepcopy(pod_spec.get("affinity", {}))}
-    affinity = changed.get("affinity", {})
-    node_affinity = affinity.get("nodeAffinity", {})
-    _set(node_affinity, REQUIRED, terms and {"nodeSelectorTerms": terms})
-    _set(affinity, "nodeAffinity", node_affinity)
-    _set(changed, "affinity", affinity)
-    _set(changed, "tolerations", tolerations)
-    return changed
+def _with(pod_spec: Json, terms: list[Json], tolerations: list[Json], selector: Json) -> Json:
+    affinity, required = pod_spec.get("affinity", {}), terms and {"nodeSelectorTerms": terms}
+    of_nodes = _updated(affinity.get("nodeAffinity", {}), {REQUIRED: required})
+    affinity = _updated(affinity, {"nodeAffinity": of_nodes})
+    fields = {"affinity": affinity, "tolerations": tolerations, "nodeSelector": selector}
+    return _updated(pod_spec, fields)
 
 
-def _set(parent: Json, field: str, value: object) -> None:
-    if value:
-        parent[field] = value
-    else:
-        parent.pop(field, None)
+def _updated(parent: Json, fields: Json) -> Json:
+    """A copy with these fields set, or removed where they are empty."""
+    return {name: value for name, value in (parent | fields).items() if value or name not in fields}

@@ -41,12 +41,11 @@ class Devices:
             latest[pool] = max(latest[pool], spec["pool"]["generation"])
         offered: dict[str, Counter[str]] = defaultdict(Counter)
         for spec in slices:
-            current = spec["pool"]["generation"] == latest[spec["driver"], spec["pool"]["name"]]
+            driver = spec["driver"]
+            current = spec["pool"]["generation"] == latest[driver, spec["pool"]["name"]]
             for device in spec.get("devices") or () if current else ():
                 if node := spec.get("nodeName") or device.get("nodeName"):
-                    classes = (
-                        n for n, c in self._classes.items() if _selects(c, spec["driver"], device)
-                    )
+                    classes = (n for n, c in self._classes.items() if _selects(c, driver, device))
                     offered[node].update(set(map(self.resource, classes)))
         return dict(offered)
 
@@ -59,27 +58,21 @@ class Devices:
             if at not in self._objects:
                 found.caveats.append(f"{at} is not known, so its devices are not counted")
                 continue
-            spec = self._objects[at].spec
-            for request in (
-                (spec if shared else spec["spec"]).get("devices", {}).get("requests", [])
-            ):
+            spec = self._objects[at].spec if shared else self._objects[at].spec["spec"]
+            for request in spec.get("devices", {}).get("requests", []):
                 exact = request.get("exactly") or request["firstAvailable"][0]
                 count = {self.resource(exact["deviceClassName"]): exact.get("count", 1)}
                 (found.shared if shared else found.own).update(count)
-                if (
-                    "exactly" not in request
-                    or exact.get("selectors")
-                    or exact.get("allocationMode") == "All"
-                ):
+                is_vague = exact.get("selectors") or exact.get("allocationMode") == "All"
+                if is_vague or "exactly" not in request:
                     found.caveats.append(f"{at} is counted by its first class and count alone")
         return found
 
 
 def _selects(device_class: Json, driver: str, device: Json) -> bool:
     """Of CEL, only tests for equality that are joined by && are read. The rest is taken to hold."""
-    attributes = {
-        name.rpartition("/")[2]: v.get("string") for name, v in device.get("attributes", {}).items()
-    }
+    given = device.get("attributes", {})
+    attributes = {name.rpartition("/")[2]: value.get("string") for name, value in given.items()}
     for test in _tests(device_class.get("selectors", [])):
         if (match := _DRIVER.fullmatch(test)) and match[1] != driver:
             return False

@@ -9,13 +9,12 @@ from idago_operator.api.base import Json
 from idago_operator.objects.base import Object
 
 
-def own_entries(live: Object) -> list[Json]:
-    entries = live.metadata.get("managedFields", [])
-    return [entry for entry in entries if entry["manager"] == names.MANAGER]
+def _entries(live: Object, manager: str = names.MANAGER) -> list[Json]:
+    return [each for each in live.metadata.get("managedFields", []) if each["manager"] == manager]
 
 
-def last_written(live: Object) -> str:
-    return str(max((entry.get("time", "") for entry in own_entries(live)), default=""))
+def last_written(live: Object, manager: str = names.MANAGER) -> str:
+    return str(max((entry.get("time", "") for entry in _entries(live, manager)), default=""))
 
 
 def applier_of(live: Object, path: Sequence[str]) -> str | None:
@@ -24,21 +23,10 @@ def applier_of(live: Object, path: Sequence[str]) -> str | None:
         fields = entry.get("fieldsV1", {})
         for step in path:
             fields = fields.get(f"f:{step}") if fields else None
-        if (
-            fields is not None
-            and entry["operation"] == "Apply"
-            and entry["manager"] != names.MANAGER
-        ):
+        is_their_apply = entry["operation"] == "Apply" and entry["manager"] != names.MANAGER
+        if is_their_apply and fields is not None:
             return str(entry["manager"])
     return None
-
-
-def has_applied_since(live: Object, manager: str) -> bool:
-    """Since idago last wrote the object."""
-    entries = (
-        each for each in live.metadata.get("managedFields", []) if each["manager"] == manager
-    )
-    return any(entry.get("time", "") > last_written(live) for entry in entries)
 
 
 def still_owns(wanted: Json, live: Object) -> bool:
@@ -49,7 +37,7 @@ def still_owns(wanted: Json, live: Object) -> bool:
     """
     metadata = {field: wanted["metadata"].get(field) for field in ("labels", "annotations")}
     body = {field: value for field, value in wanted.items() if field not in ("apiVersion", "kind")}
-    applied = (entry for entry in own_entries(live) if entry["operation"] == "Apply")
+    applied = (entry for entry in _entries(live) if entry["operation"] == "Apply")
     fields = next(applied, {}).get("fieldsV1", {})
     return bool(fields) and _covers(fields, body | {"metadata": metadata})
 

@@ -7,7 +7,6 @@ from idago import PodSize, size_of
 from idago_operator.api import pods
 from idago_operator.api.base import Json
 from idago_operator.api.ids import ObjectId
-from idago_operator.api.pods import exclusive_ports
 from idago_operator.objects.base import Object
 
 
@@ -38,21 +37,20 @@ class Pod(NamedTuple):
         metadata, spec, ending = pod.metadata, pod.spec, pod.is_ending
         scheduled, readiness = pod.condition("PodScheduled"), pod.condition("Ready")
         owners = {owner["kind"] for owner in pod.owners}
+        is_stuck = scheduled.get("reason") == "Unschedulable" and not ending
         return cls(
             namespace=metadata["namespace"],
             name=metadata["name"],
             labels=pod.labels,
             node=spec.get("nodeName"),
             size=size_of(pods.requests(spec)),
-            exclusive=exclusive_ports(spec),
+            exclusive=pods.exclusive_ports(spec),
             device_claims=spec.get("resourceClaims", ()),
             is_daemon=not owners.isdisjoint({"DaemonSet", "Node"}),
             ending=ending,
             ready=readiness.get("status") == "True" and not ending,
             ready_since=(readiness or scheduled).get("lastTransitionTime") or "",
-            unschedulable=scheduled
-            if scheduled.get("reason") == "Unschedulable" and not ending
-            else None,
+            unschedulable=scheduled if is_stuck else None,
             is_gated=bool(spec.get("schedulingGates")),
             address=pod.raw_status.get("podIP"),
             workload=_workload(pod),

@@ -15,7 +15,7 @@ from idago_operator.api.base import Json
 from idago_operator.api.pods import REQUIRED, required_terms
 from idago_operator.api.spec.topology import TopologySpec
 from idago_operator.objects.affinity import additions, as_node_selector, constrained, unconstrained
-from idago_operator.objects.managed_fields import applier_of, has_applied_since
+from idago_operator.objects.managed_fields import applier_of, last_written
 from idago_operator.objects.workloads import Workload
 
 _FIELDS = {
@@ -77,7 +77,7 @@ def steer(workload: Workload, steering: Steering, topology: TopologySpec) -> Jso
     own = own_pod_spec(workload)
     added = additions(own, topology, steering.site, steering.pool)
     before = record(workload)
-    stays = before.get("expressions") == added["expressions"]  # Keep the way, or pods restart.
+    stays = before.get("expressions") == added["expressions"]  # A change of form restarts pods.
     if required_terms(own) and not own.get("nodeSelector") and not stays:
         added = as_node_selector(added)
     noted = added | {"service": steering.service, "site": steering.site, "pool": steering.pool}
@@ -86,7 +86,7 @@ def steer(workload: Workload, steering: Steering, topology: TopologySpec) -> Jso
         noted |= {"ownReplicas": replicas, "replicas": steering.replicas}
         replicas = steering.replicas
     elif before.get("replicas") != 0:
-        # Handing the count over must cause no dip.
+        # No pod may end just because idago gives the count back.
         replicas = max(replicas, workload.replicas)
     pod_spec = constrained(own, added)
     noted |= {"taken": taken} if (taken := _taken(workload, pod_spec, replicas)) else {}
@@ -102,8 +102,8 @@ def _taken(workload: Workload, pod_spec: Json, replicas: int) -> dict[str, str]:
         if applier and _at(wanted, path) != _at(workload.spec, path):
             taken[name] = applier
     # One who has applied again since, with no conflict, has given the field up.
-    earlier = record(workload).get("taken", {}).items()
-    return {name: who for name, who in earlier if not has_applied_since(workload, who)} | taken
+    earlier, ours = record(workload).get("taken", {}).items(), last_written(workload)
+    return {name: who for name, who in earlier if last_written(workload, who) <= ours} | taken
 
 
 def _at(value: Any, path: Sequence[str]) -> Any:
@@ -140,18 +140,13 @@ def _patch(workload: Workload, pod_spec: Json, replicas: int, note: str | None) 
     marks = workload.labels.get(names.STEERED), workload.annotation(names.STEERED)
     if not spec and marks == (label, note):
         return None
-    return {
-        "metadata": {"labels": {names.STEERED: label}, "annotations": {names.STEERED: note}},
-        "spec": spec,
-    }
+    metadata = {"labels": {names.STEERED: label}, "annotations": {names.STEERED: note}}
+    return {"metadata": metadata, "spec": spec}
 
 
 def _steered_fields(pod_spec: Json) -> Json:
-    return {
-        field: pod_spec[field]
-        for field in ("affinity", "nodeSelector", "tolerations")
-        if pod_spec.get(field)
-    }
+    fields = "affinity", "nodeSelector", "tolerations"
+    return {field: pod_spec[field] for field in fields if pod_spec.get(field)}
 
 
 def _difference(before: Json, after: Json) -> Json:

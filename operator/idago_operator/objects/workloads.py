@@ -117,10 +117,8 @@ class Autoscaler(Object):
     @property
     def is_kedas(self) -> bool:
         """KEDA made this HPA for a ScaledObject of idago's, and copied its labels."""
-        made = any(
-            o["kind"] == SCALED_OBJECT and names.is_generated(o["name"]) for o in self.owners
-        )
-        return made and names.SERVICE in self.labels
+        makers = (each["name"] for each in self.owners if each["kind"] == SCALED_OBJECT)
+        return any(map(names.is_generated, makers)) and names.SERVICE in self.labels
 
     @property
     def is_ours(self) -> bool:
