@@ -31,6 +31,5 @@ def find_platform(
 
 
 def rollout_of(topology: Topology, snapshot: Snapshot, at_rest: Collection[Key] = ()) -> Rollout:
-    return (HubRollout if topology.spec.clusters or snapshot.members else Rollout)(
-        topology, snapshot, at_rest
-    )
+    is_hub = topology.spec.clusters or snapshot.members
+    return (HubRollout if is_hub else Rollout)(topology, snapshot, at_rest)

@@ -45,10 +45,10 @@ class _Attempt(NamedTuple):
         return cls(name, record.site, record.pool or "", revision.pod_digest(name))
 
 
-def give_up_at(
-    replacement: Replacement, new: WorkloadTarget, live: Workload, rollout: Rollout
-) -> datetime | None:
+def give_up_at(replacement: Replacement, rollout: Rollout) -> datetime | None:
     """When the replacement reverts, if its new pods fail in a way that another pool may cure."""
+    if (new := replacement.new) is None or (live := replacement.live) is None:
+        return None
     snapshot, topology = rollout.snapshot, rollout.topology.spec
     trouble = snapshot.unschedulable(new.id) or live.refusal or live.stall
     if not (trouble and live.replicas) or _runs(new.record, live, rollout):
@@ -59,9 +59,8 @@ def give_up_at(
     # A pod from before the last write says nothing of the workload as it is now.
     since = max(trouble.get("lastTransitionTime") or timestamp(snapshot.now), last_written(live))
     timing, awaits_nodes = topology.replanning, topology.pool[new.key.place].block
-    return after(
-        since, timing.provisioning_timeout if awaits_nodes else timing.unschedulable_timeout
-    )
+    patience = timing.provisioning_timeout if awaits_nodes else timing.unschedulable_timeout
+    return after(since, patience)
 
 
 def _should_leave(
@@ -96,9 +95,8 @@ def back_offs(
 ) -> list[BackOff]:
     """The service's back-offs that still hold, and one for each replacement that reverts."""
     now, revision = rollout.snapshot.now, service.applied
-    until = timestamp(
-        now + timedelta(seconds=max(1.0, rollout.topology.spec.replanning.retry_after))
-    )
+    retry_after = max(1.0, rollout.topology.spec.replanning.retry_after)
+    until = timestamp(now + timedelta(seconds=retry_after))
     planned = _planned(service, rollout) if service.back_offs else {}
     kept: dict[_Attempt, BackOff] = {}
     for each in service.back_offs:

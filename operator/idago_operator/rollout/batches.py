@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
-from idago import PODS, Amounts, PodSize, PoolId, size_of
+from idago import PODS, PodSize, PoolId, size_of
 from idago_operator.api.ids import ObjectId
 from idago_operator.api.status.resources import timestamp
 from idago_operator.api.units import to_planning_units
@@ -31,21 +31,16 @@ def batch_limits(
     by_pool: dict[PoolId, list[WorkloadTarget]] = defaultdict(list)
     for target in targets:
         by_pool[target.key.place].append(target)
-    limits: dict[ObjectId, int] = {}
-    for at in guided_pools(topology) & by_pool.keys():
-        block = topology.spec.pool[at].block
-        size = {PODS: 1e6} | to_planning_units(block.size) if block else None
-        nodes = [NodeRoom(n.free, bool(n.ours)) for n in topology.pool(at).nodes if n.is_open]
-        limits |= _in_pool(by_pool[at], nodes, size, snapshot)
-    return limits
+    guided = guided_pools(topology) & by_pool.keys()
+    return dict(limit for at in guided for limit in _in_pool(by_pool[at], at, topology, snapshot))
 
 
 def _in_pool(
-    targets: Sequence[WorkloadTarget],
-    nodes: Sequence[NodeRoom],
-    block: Amounts | None,
-    snapshot: Snapshot,
+    targets: Sequence[WorkloadTarget], at: PoolId, topology: Topology, snapshot: Snapshot
 ) -> Iterator[tuple[ObjectId, int]]:
+    declared = topology.spec.pool[at].block
+    block = {PODS: 1e6} | to_planning_units(declared.size) if declared else None
+    nodes = [NodeRoom(n.free, bool(n.ours)) for n in topology.pool(at).nodes if n.is_open]
     growing, waiting = [], Counter[PodSize]()
     for target in targets:
         live = snapshot.workloads.get(target.id)

@@ -12,9 +12,8 @@ _MISSING = "KEDA's ScaledObject CRD is missing, so the planned replicas run; ins
 
 
 def has_triggers(target: WorkloadTarget) -> bool:
-    return bool(
-        target.function and target.function.autoscaling and target.function.autoscaling.triggers
-    )
+    scaling = target.function and target.function.autoscaling
+    return bool(scaling and scaling.triggers)
 
 
 def keda_waits(target: WorkloadTarget, snapshot: Snapshot) -> Iterator[Wait]:
@@ -30,9 +29,8 @@ def keda_waits(target: WorkloadTarget, snapshot: Snapshot) -> Iterator[Wait]:
         yield Wait(owners, f"KEDA has not taken up {target.id} yet")
     elif ready["status"] != "True":
         message = f"{scaled.id}: {ready.get('message', 'KEDA has not checked it yet')}"
-        yield Wait(
-            owners, message, "TriggersFailed" if ready["status"] == "False" else "Progressing"
-        )
+        reason = "TriggersFailed" if ready["status"] == "False" else "Progressing"
+        yield Wait(owners, message, reason)
 
 
 def stand_in_for_keda(target: WorkloadTarget, snapshot: Snapshot) -> Iterator[Write]:
@@ -42,10 +40,7 @@ def stand_in_for_keda(target: WorkloadTarget, snapshot: Snapshot) -> Iterator[Wr
     # A hub cannot reach a member's HPA, and leaves the count to the member.
     if scaled is None or not scaled.is_ours or scaled.is_paused or live.cluster:
         return
-    span = {
-        "minReplicas": scaled.spec["minReplicaCount"],
-        "maxReplicas": scaled.spec["maxReplicaCount"],
-    }
+    span = {f"{end}Replicas": scaled.spec[f"{end}ReplicaCount"] for end in ("min", "max")}
     # Left as it is, KEDA's HPA would pull the count back into an earlier plan's range.
     hpa = next((each for each in scalers if each.is_kedas), None)
     if hpa and scaled.is_ending:

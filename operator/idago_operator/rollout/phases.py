@@ -113,9 +113,7 @@ class StateMachine:
             warning = f"{old.instance.place} has no room for old and new, so {old.id} stops first"
             is_forced = old.id in self._sharing.deadlocked
             yield from self._rollout.delete(old, warning * is_forced, in_foreground=bool(runs_once))
-            yield shutdown_wait(
-                replacement.owners, new.id if new else old.id, old.id, self._snapshot
-            )
+            yield shutdown_wait(replacement.owners, (new or old).id, old.id, self._snapshot)
         if new and runs_once:
             yield from self._driver(new).stop(new)
 
@@ -149,10 +147,9 @@ class StateMachine:
         The steps stay as they are, so the pods may yet start meanwhile. An autoscaled workload
         is ready with its least pods, and reverts even so if its reserved ones cannot start.
         """
-        if (new := replacement.new) and (live := replacement.live):
-            replacement.give_up_at = give_up_at(replacement, new, live, self._rollout)
-            if replacement.give_up_at and replacement.give_up_at <= self._snapshot.now:
-                replacement.phase = Phase.REVERTING
+        replacement.give_up_at = give_up_at(replacement, self._rollout)
+        if replacement.give_up_at and replacement.give_up_at <= self._snapshot.now:
+            replacement.phase = Phase.REVERTING
 
     def _shed_unused(self, replacement: Replacement) -> Iterator[Step]:
         """Old pods that serve nobody go in any phase, since they may hold a quota."""

@@ -27,9 +27,8 @@ def wait_for_pods(new: WorkloadTarget, live: Workload, snapshot: Snapshot) -> It
     elif live.spec.get("paused"):
         yield Wait(new.owners, f"{new.id} is paused; resume its rollout", "Stalled")
     elif live.is_rolling and update.get("type") == "OnDelete":
-        yield Wait(
-            new.owners, f"{new.id} updates OnDelete; delete its pods to move them", "Stalled"
-        )
+        message = f"{new.id} updates OnDelete; delete its pods to move them"
+        yield Wait(new.owners, message, "Stalled")
     elif live.is_rolling and update.get("rollingUpdate", {}).get("partition"):
         message = f"{new.id} has a partition; set that to 0 to move all its pods"
         yield Wait(new.owners, message, "Stalled")

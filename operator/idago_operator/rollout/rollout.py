@@ -42,9 +42,7 @@ class Rollout:
             if service.key not in at_rest
         ]
         self.targets = {each.id: each for each in self.carry(render(rendered, topology, snapshot))}
-        self.workloads = [
-            each for each in self.targets.values() if isinstance(each, WorkloadTarget)
-        ]
+        self.workloads = [t for t in self.targets.values() if isinstance(t, WorkloadTarget)]
 
         self.owned = _owned(in_order, snapshot)
         left_alone = {*self.frozen, *at_rest}

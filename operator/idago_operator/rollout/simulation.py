@@ -45,7 +45,7 @@ def next_batch(waiting: Batch, rooms: Sequence[NodeRoom], block: Amounts | None)
     for batch in _batches(waiting, best, _largest(waiting, rooms, None)):
         orders = islice(_orders(batch, chance), DRAWS)
         draws = (_holds_after(pods, waiting - batch, rooms, chance) for pods in orders)
-        # Only a single pod is worth a risk.
+        # A larger batch must pass every draw. If none does, the safest single pod goes.
         failed = sum(not held for held in draws) if batch.total() == 1 else DRAWS * (not all(draws))
         if not failed:
             return batch
@@ -55,22 +55,20 @@ def next_batch(waiting: Batch, rooms: Sequence[NodeRoom], block: Amounts | None)
 
 def _in_order(rooms: Sequence[NodeRoom]) -> list[NodeRoom]:
     """The Nodes in use first, and then the others as the scheduler opens them: largest first."""
-    return sorted(
-        rooms,
-        key=lambda room: (not room.in_use, room.free.get("cpu", 0) * (1 if room.in_use else -1)),
-    )
+    in_use, spare = ([room for room in rooms if room.in_use == used] for used in (True, False))
+    return sorted(in_use, key=_free_cpu) + sorted(spare, key=_free_cpu, reverse=True)
 
 
-def _pack(
-    pods: Batch, rooms: Sequence[NodeRoom], block: Amounts | None = None
-) -> Arrangement | None:
+def _free_cpu(room: NodeRoom) -> float:
+    return room.free.get("cpu", 0)
+
+
+def _pack(pods: Batch, rooms: Sequence[NodeRoom], block: Amounts | None) -> Arrangement | None:
     return pack(pods, [room.free for room in _in_order(rooms)], block)
 
 
 def _largest(waiting: Batch, rooms: Sequence[NodeRoom], block: Amounts | None) -> Batch:
-    whole = block or max(
-        (room.free for room in rooms), key=lambda free: free.get("cpu", 0), default={}
-    )
+    whole = block or (max(rooms, key=_free_cpu).free if rooms else {})
     size = max(waiting, key=lambda size: (max(x / (whole.get(r) or 1e18) for r, x in size), size))
     return Counter({size: waiting[size]})
 
@@ -109,4 +107,4 @@ def _holds_after(
             return False
         at = next((at for at in fitting if rooms[at].in_use), fitting[0])
         rooms[at] = NodeRoom(left_of(rooms[at].free, {size: 1}), in_use=True)
-    return not rest or _pack(rest, rooms) is not None
+    return not rest or _pack(rest, rooms, None) is not None

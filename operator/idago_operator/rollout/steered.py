@@ -45,7 +45,7 @@ class SteeredWorkloads:
         stopped, place = replace(new.steering, replicas=0), steering.place_of(live)
         if place in self._topology.pool:
             stopped = replace(stopped, site=place.site, pool=place.name)
-        yield from self._steer(new, stopped) or [self._shutdown(new)]
+        yield from self._scale_down(new, stopped)
 
     def start(self, replacement: Replacement, new: WorkloadTarget) -> Iterator[Step]:
         assert new.steering
@@ -57,9 +57,7 @@ class SteeredWorkloads:
             cure = f"delete the Pending pod {new.id.name}-{ordinal}"
             yield Wait(new.owners, f"{obstacle}, or {cure}", "Stalled")
         else:
-            yield from self._steer(new, replace(new.steering, replicas=ordinal)) or [
-                self._shutdown(new)
-            ]
+            yield from self._scale_down(new, replace(new.steering, replicas=ordinal))
 
     def _steer(self, new: WorkloadTarget, to: Steering) -> list[Step]:
         live = self._snapshot.workloads[new.id]
@@ -68,8 +66,8 @@ class SteeredWorkloads:
         write = Write("patch", new.id, new.owners, patch, live, stops=True)
         return [write, Wait(new.owners, f"{new.id} is being steered")]
 
-    def _shutdown(self, new: WorkloadTarget) -> Wait:
-        return shutdown_wait(new.owners, new.id, new.id, self._snapshot)
+    def _scale_down(self, new: WorkloadTarget, to: Steering) -> list[Step]:
+        return self._steer(new, to) or [shutdown_wait(new.owners, new.id, new.id, self._snapshot)]
 
     def _is_moving(self, live: Workload, to: Steering) -> bool:
         """Whether the template has yet to change, or the workload is scaled to zero for that."""
