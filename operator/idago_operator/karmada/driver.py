@@ -63,12 +63,9 @@ class HubRollout(Rollout):
         if old.id in self._policies_in_use:
             return  # With its policy gone, an object would get no change, or be claimed by another.
         steps = list(super().delete(old, warning, in_foreground=in_foreground))
-        if (
-            isinstance(old, Workload)
-            and not old.is_ending
-            and (emptying := self._empty(old, warning))
-        ):
-            steps[-1:] = emptying
+        is_running = isinstance(old, Workload) and not old.is_ending
+        if is_running and (emptying := self._empty(self.snapshot.workloads[old.id], warning)):
+            steps[-1:] = emptying  # In place of the Deployment's own deletion.
         yield from steps
 
     def vacate(self, new: WorkloadTarget, live: Workload) -> Iterator[Step]:
@@ -85,9 +82,8 @@ class HubRollout(Rollout):
         upstream = upstream_of(live) if live.id.kind == "Service" and live.cluster else None
         is_served = upstream and any(pod.ready for pod in self.snapshot.pods_of(upstream))
         if is_served and not self._member(live.cluster).endpoints(live.id):
-            yield Wait(
-                [owner], f"{live.id} has no endpoints in cluster {live.cluster}", NO_ENDPOINTS
-            )
+            message = f"{live.id} has no endpoints in cluster {live.cluster}"
+            yield Wait([owner], message, NO_ENDPOINTS)
 
     @cached_property
     def _policies_in_use(self) -> set[ObjectId | None]:
@@ -128,10 +124,9 @@ class HubRollout(Rollout):
             return Obstacle(f"cluster {cluster} {trouble}", "ClusterUnreachable")
         other = claimant(live) if live else None
         if other and other != policy.name and not names.is_generated(other):
+            problem = f"{target.id} is carried by the policy {other}"
             cure = "lower that one's priority, and delete the object"
-            return Obstacle(
-                f"{target.id} is carried by the policy {other}; {cure}", "PolicyConflict"
-            )
+            return Obstacle(f"{problem}; {cure}", "PolicyConflict")
         if live and not self._member(cluster).copy_of(live):
             cure = "if that lasts, see its ResourceBinding"
             return Obstacle(f"{target.id} has not reached cluster {cluster}; {cure}")

@@ -35,7 +35,7 @@ _RULES = "HorizontalPodAutoscaler", "ScaledObject", "PodDisruptionBudget"
 _COPIED = "Deployment", "Service", "EndpointSlice", "ConfigMap", *_RULES
 _OWN_NAMES = "Node", "Pod", "PersistentVolume", "StorageClass", "ResourceSlice"
 _SAME_NAMES = "PersistentVolumeClaim", "DeviceClass", "ResourceClaim", "ResourceClaimTemplate"
-"""A pod names these, wherever it runs. But for a claim, the first member speaks for all."""
+"""These keep their names, which pods use in any member. The first member's object is taken."""
 
 
 class Hub(Platform):
@@ -110,9 +110,8 @@ class Hub(Platform):
                 reader = self._reader(at.name)
             readers[at.name] = membership, reader
             is_back = was is None or not was.is_ready
-            if membership.is_ready and (
-                is_back or not (reader.has_read(self._wanted) or reader.failure)
-            ):
+            is_behind = not (reader.has_read(self._wanted) or reader.failure)
+            if membership.is_ready and (is_back or is_behind):
                 due.append(reader)
         for _, reader in known.values():
             reader.cache.close()
@@ -128,10 +127,8 @@ class Hub(Platform):
     def members(self) -> dict[str, MemberCluster]:
         version = self._changes, [membership for membership, _ in self._readers.values()]
         if self._remembered[0] != version:
-            self._remembered = (
-                version,
-                {name: _state(*pair) for name, pair in self._readers.items()},
-            )
+            states = {name: _state(*pair) for name, pair in self._readers.items()}
+            self._remembered = version, states
         return self._remembered[1]
 
     def _copied(self, kind: str) -> dict[ObjectId, Object]:

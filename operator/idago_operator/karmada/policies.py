@@ -53,11 +53,8 @@ def policies(targets: Sequence[Target], found: Mapping[ObjectId, Object]) -> lis
         first = group[0]
         clusters = [first.cluster] if first.cluster else spans[first.owners[0]]
         policy = shared_by(group, _policy(at, Object(first.body), clusters))
-        made.append(
-            _outliving(
-                policy, [found[t.id] for t in group if t.id.kind == "Deployment" and t.id in found]
-            )
-        )
+        deployments = [found[t.id] for t in group if t.id.kind == "Deployment" and t.id in found]
+        made.append(_outliving(policy, deployments))
     return made
 
 

@@ -37,7 +37,7 @@ class MemberReader:
         """`wanted` has the kinds to read, and may grow."""
         self.name, self.client = name, client.of_member(name)
         self._wanted, self._on_change = wanted, on_change
-        self.cache = Cache(self.client, self._notice, watched, _kinds(name), self._doubt)
+        self.cache = Cache(self.client, self._notice, watched, _kinds(name), self._recheck)
         self._workers, self._lock = Workers(width=1), threading.Lock()
         self._waiting: Future[None] | None = None
         self.failure: str | None = None
@@ -57,7 +57,7 @@ class MemberReader:
                 self._waiting = self._workers.submit("", self._check)
             return self._waiting
 
-    def _doubt(self) -> None:
+    def _recheck(self) -> None:
         if not self.failure:
             self.check()
 
@@ -97,15 +97,13 @@ def host_names(service: Object) -> list[str]:
 
 
 def _kinds(cluster: str) -> dict[str, Kind]:
-    def here(kind: str, localise: Callable[[str, Any], Any]) -> Kind:
-        keep = KINDS[kind].keep
-        return KINDS[kind]._replace(keep=lambda body: localise(cluster, keep(body)))
+    def here(kind: Kind, localise: Callable[[str, Any], Any]) -> Kind:
+        return kind._replace(keep=lambda body: localise(cluster, kind.keep(body)))
 
+    local = {name: here(KINDS[name], localise) for name, localise in _LOCAL.items()}
     # Karmada drops idago's labels from the slices that it brings from another cluster.
     slices = KINDS["EndpointSlice"]._replace(keep=_slice, selectors=())
-    return (
-        KINDS | {kind: here(kind, how) for kind, how in _LOCAL.items()} | {"EndpointSlice": slices}
-    )
+    return KINDS | local | {"EndpointSlice": slices}
 
 
 def _slice(body: Json) -> Object | None:
@@ -124,9 +122,8 @@ def _pod(cluster: str, pod: Pod) -> Pod:
 
 def _claim(cluster: str, claim: Object) -> Object:
     body = with_metadata(claim.body, labels={**claim.labels, names.CLUSTER: cluster})
-    return Object(
-        body | {"spec": _qualified(cluster, claim.spec, "volumeName", "storageClassName")}
-    )
+    spec = _qualified(cluster, claim.spec, "volumeName", "storageClassName")
+    return Object(body | {"spec": spec})
 
 
 def _devices(cluster: str, offer: Object) -> Object:
@@ -137,9 +134,7 @@ def _devices(cluster: str, offer: Object) -> Object:
 
 
 def _qualified(cluster: str, part: Json, *fields: str) -> Json:
-    return part | {
-        field: names.in_cluster(cluster, part[field]) for field in fields if field in part
-    }
+    return part | {name: names.in_cluster(cluster, part[name]) for name in fields if name in part}
 
 
 _LOCAL: dict[str, Callable[[str, Any], Any]] = {

@@ -34,10 +34,8 @@ class Streams:
 
     def joined(self, targets: Sequence[Target]) -> list[Target]:
         """Add what joins the clusters to targets that already have their clusters' labels."""
-        self._workloads = {
-            **self._found,
-            **{t.id: Object(t.body) for t in targets if t.id.kind == "Deployment"},
-        }
+        planned = {t.id: Object(t.body) for t in targets if t.id.kind == "Deployment"}
+        self._workloads = {**self._found, **planned}
         inputs: dict[ObjectId | None, list[ObjectId]] = defaultdict(list)
         for target in targets:
             inputs[target.reader].append(target.id)
@@ -49,14 +47,9 @@ class Streams:
             if target.id.kind == "Service":
                 supply |= ids.intersection(_slice_ids(target.id, target.id.name))
             # A singleton stops before it starts, so its streams must be able to follow it first.
-            is_new = (
-                isinstance(target, WorkloadTarget)
-                and target.shape.runs_once
-                and target.id not in self._found
-            )
-            target = replace(
-                target, supply=supply, obstacle=gaps.get(target.id) if is_new else None
-            )
+            runs_once = isinstance(target, WorkloadTarget) and target.shape.runs_once
+            gap = gaps.get(target.id) if runs_once and target.id not in self._found else None
+            target = replace(target, supply=supply, obstacle=gap)
             joined += self._input(target) if target.upstreams else [target]
         return joined + self._balancers(targets)
 
@@ -119,16 +112,14 @@ class Streams:
         """The addresses of its source's load balancer, or why there are none."""
         there = self._cluster(source)
         if self._settings is None:
-            problem = (
-                f"{target.id} must come from cluster {there}, and no stream may cross clusters"
-            )
-            return [], Obstacle(f"{problem}; set crossCluster.via in the topology", NO_ENDPOINTS)
+            problem = f"{target.id} must come from cluster {there}"
+            cure = "and no stream may cross clusters; set crossCluster.via in the topology"
+            return [], Obstacle(f"{problem}, {cure}", NO_ENDPOINTS)
         at = ObjectId.of(self._balancer(source))
         if addresses := self._member(there).addresses_of(at):
             return addresses, None
-        return [], Obstacle(
-            f"{at} in cluster {there} has no load balancer address yet", NO_ENDPOINTS
-        )
+        message = f"{at} in cluster {there} has no load balancer address yet"
+        return [], Obstacle(message, NO_ENDPOINTS)
 
     def _balancers(self, targets: Sequence[Target]) -> list[Target]:
         """A standby has its load balancer beforehand, since one takes minutes to come up."""
@@ -165,11 +156,10 @@ class Streams:
         here, source = target.cluster, target.upstreams[0]
         if self._member(here).endpoints(target.id) or not self._ready_pods(source):
             return None
-        hint = (
-            "; Karmada needs its feature gate MultiClusterService, and members with no taint"
-            * self._is_multi(target)
-        )
-        return Obstacle(f"{target.id} has no endpoints in cluster {here} yet{hint}", NO_ENDPOINTS)
+        message = f"{target.id} has no endpoints in cluster {here} yet"
+        if self._is_multi(target):
+            message += f"; Karmada needs its feature gate {MULTI}, and members with no taint"
+        return Obstacle(message, NO_ENDPOINTS)
 
     def _is_fed(self, target: Target) -> bool:
         """Whether the input leads to its upstream's pods without the bridge, and to no others."""
