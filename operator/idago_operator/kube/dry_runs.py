@@ -20,7 +20,7 @@ from idago_operator.state.snapshot import template_key
 PATIENCE = 4.0
 """Seconds without an answer, after which planning goes on with what it has."""
 GOOD_FOR, REFUSED_FOR = 600, 60
-_NAME = "idago-trial-"
+_NAME = "idago-dry-run-"
 
 
 class Template(NamedTuple):

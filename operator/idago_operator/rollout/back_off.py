@@ -58,6 +58,7 @@ def give_up_at(replacement: Replacement, rollout: Rollout) -> datetime | None:
         return None
     # A pod from before the last write says nothing of the workload as it is now.
     since = max(trouble.get("lastTransitionTime") or timestamp(snapshot.now), last_written(live))
+    # A block pool gets longer, since the cluster autoscaler may be adding its Nodes.
     timing, awaits_nodes = topology.replanning, topology.pool[new.key.place].block
     patience = timing.provisioning_timeout if awaits_nodes else timing.unschedulable_timeout
     return after(since, patience)

@@ -29,7 +29,10 @@ class MemberFiles:
         self._rollout, self._now = rollout, rollout.snapshot.now
 
     def waits(self, live: Object, wanted: Json, owners: Sequence[Key]) -> list[Wait]:
-        """Whether a file must go on listing the members that `wanted` no longer has."""
+        """Whether a file must go on listing the members that `wanted`, its next form, lacks.
+
+        A member that has left the fleet has no next pod, and holds nothing up.
+        """
         leaving = members_only_in(live.body, wanted)
         times = (self._known_at.get(_member(live, name), self._now) for name in leaving)
         if (due := max(times, default=self._now)) <= self._now:
@@ -53,7 +56,7 @@ class MemberFiles:
         if (live := snapshot.objects.get(file.id)) is None:
             return None
         if members_only_in(file.body, live.body):
-            # Two files that trade members must not wait for each other.
+            # A file with a supply loses members too, and two must not wait for each other.
             return None if file.supply else self._now + timedelta(seconds=RENEWAL_SECONDS)
         written, pods = last_written(live), snapshot.pods_of(file.id._replace(kind="Deployment"))
         was_running = any(pod.ready and pod.ready_since < written for pod in pods)

@@ -42,8 +42,9 @@ def strategy(shape: Shape | None, room: Room = Room.ENOUGH) -> Strategy:
     return Strategy.SURGE
 
 
-def needs_a_stop(shape: Shape | None, room: Room = Room.ENOUGH) -> bool:
-    return strategy(shape, room) is not Strategy.SURGE
+def needs_a_stop(shape: Shape | None) -> bool:
+    """Whether a move ends pods first, however much room there is."""
+    return strategy(shape) is not Strategy.SURGE
 
 
 class Holding(NamedTuple):

@@ -68,6 +68,7 @@ def _check_instances(network: Network, service: Service, placement: Placement) -
         if service.function[name].singleton:
             _require(service, counts[name] == 1, f"{name} runs twice")
         wires = {wire.function: wire for wire in instance.inputs}
+        _require(service, len(wires) == len(instance.inputs), f"{name} has an input twice")
         producers = {stream.source for stream in service.inputs[name]}
         _require(service, set(wires) == producers, f"{name} has other inputs")
         for stream in service.inputs[name]:

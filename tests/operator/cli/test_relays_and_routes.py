@@ -37,12 +37,12 @@ def test_a_relays_delay_counts():
     assert [at["latencyMs"] for at in service["latencies"]] == [13, 13]
 
 
-def test_a_feeds_relay_is_not_lent_by_a_service_that_is_left_out():
+def test_a_feeds_relay_is_not_provided_by_a_service_that_is_left_out():
     source = {"name": "camera", "site": "studio", "feed": "match", "address": "cam.example:554"}
-    lender = fan_out("lender", source=source, relay=RELAY)
-    assert plan(broadcast(), lender, fan_out(source=source))["services"][0]["relays"]
-    lender["spec"]["functions"][1]["template"] = template(99)
-    other, left_out = plan(broadcast(), lender, fan_out(source=source))["services"]
+    provider = fan_out("provider", source=source, relay=RELAY)
+    assert plan(broadcast(), provider, fan_out(source=source))["services"][0]["relays"]
+    provider["spec"]["functions"][1]["template"] = template(99)
+    other, left_out = plan(broadcast(), provider, fan_out(source=source))["services"]
     assert (other["admitted"], other["relays"], left_out["admitted"]) == (True, [], False)
 
 

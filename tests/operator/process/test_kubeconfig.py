@@ -27,7 +27,7 @@ def elsewhere(tmp_path):
     return str(file)
 
 
-def test_a_trial_goes_where_kubectl_apply_would(world, tmp_path):
+def test_a_dry_run_goes_where_kubectl_apply_would(world, tmp_path):
     def run(*words):
         command, edit = ["kubectl", *words], yaml.dump(chain(cpu=2))
         return subprocess.check_output(command, input=edit, env=variables, text=True)

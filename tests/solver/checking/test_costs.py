@@ -130,6 +130,7 @@ def test_latency_adds_routes_scaled_work_and_overrides():
         (lambda work: None, "its functions differ"),
         (lambda work: replace(work, pool="other"), "may not run"),
         (lambda work: replace(work, inputs=()), "other inputs"),
+        (lambda work: replace(work, inputs=work.inputs * 2), "an input twice"),
         (
             lambda work: replace(work, inputs=(replace(work.inputs[0], path=("a", "c", "b")),)),
             "no route",
