@@ -35,11 +35,11 @@ test: $(VENV)/.dev ## Run the tests that need only Python and make.
 	$(BIN)/python -m idago.fast
 	@# Tests start idago some 200 times, and CI often forbids Python to keep bytecode by itself.
 	$(BIN)/python -m compileall -q solver operator
-	$(PYTEST) -m "not needs" $(ARGS)
+	$(PYTEST) -m "not (needs or slow)" $(ARGS)
 
 test-all: test ## Run those and all others. Needs root, Go, and the packages in .ci/run.
 	$(BIN)/python -m hack.programs kubernetes addons
-	$(PYTEST) -m needs --ignore tests/nodes
+	$(PYTEST) -m "needs or slow" --ignore tests/nodes
 	IDAGO_WORLD=cluster $(PYTEST) tests/operator/scenarios -m "not (control_plane or every_release)" -k cluster
 	IDAGO_WORLD=cluster IDAGO_KUBERNETES=oldest $(PYTEST) -m every_release
 	IDAGO_WORLD=cluster IDAGO_KUBERNETES=newest $(PYTEST) -m every_release

@@ -9,8 +9,17 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(items):
-    """Idle workers take over the last tests, and each would start a Karmada of its own."""
-    items.sort(key=lambda item: "karmada" not in item.fixturenames)
+    """Karmada's tests go first, since idle workers take over the last, and each would start one.
+
+    The control plane's go last, since one that has started uses a processor until the run ends.
+    """
+
+    def rank(item):
+        world = getattr(item, "callspec", None) and item.callspec.params.get("world")
+        needs_a_plane = world != "memory" and not {"world", "plane"}.isdisjoint(item.fixturenames)
+        return "karmada" not in item.fixturenames, needs_a_plane
+
+    items.sort(key=rank)
 
 
 def pytest_runtest_setup(item):

@@ -37,7 +37,7 @@ def test_the_tutorial(plane, tmp_path):
             assert re.search(pattern, done.stdout + done.stderr, re.S), f"{command}\n{done.stdout}"
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
 def test_installed_outside_the_checkout(world, tmp_path, source):
     def run(*command):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

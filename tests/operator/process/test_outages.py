@@ -5,6 +5,8 @@ import signal
 import time
 from functools import partial
 
+import pytest
+
 from hack.control_plane import HOME
 from hack.operator import Operator, altered_idago
 from hack.processes import until
@@ -27,6 +29,7 @@ def has_converged(world, site):
     return sites == sorted([site] * 5 + ["a"]) and all(f"-{site}-" in name for name in inputs)
 
 
+@pytest.mark.slow
 def test_sigkill_at_random_points_of_a_move(world):
     world.priced(1, 2)
     world.apply(pipeline())

@@ -1,8 +1,21 @@
 """Make before break."""
 
+import itertools
+import math
+
 import pytest
 
-from tests.support.builders import NEVER_BOUND, QUICK, broadcast, chain, fan_out, resource, template
+from tests.support.builders import (
+    NEVER_BOUND,
+    QUICK,
+    broadcast,
+    chain,
+    dag,
+    fan_out,
+    resource,
+    template,
+)
+from tests.support.memory.world import MemoryWorld
 from tests.support.world import label
 
 
@@ -183,3 +196,22 @@ def test_a_function_that_idles_at_zero_holds_up_no_move(world):
     world.reprice(2, 1)
     world.arrives("b")
     assert not world.pods(function="source")
+
+
+@pytest.mark.parametrize("writes", range(24))
+def test_a_kill_before_any_write_of_a_move_leaves_no_input_without_an_endpoint(writes):
+    world = MemoryWorld()
+    stages = [{"name": name, "template": template("500m", 80)} for name in ("first", "work")]
+    functions = [{"name": "source", "site": "a"}, *stages, {"name": "sink", "site": "a"}]
+    world.priced(1, 2)
+    world.apply(dag("app", functions, itertools.pairwise(each["name"] for each in functions)))
+    world.ready()
+    world.at_rest()
+    world.operator.writes_left = writes
+    for prices, site in ((2, 1), "b"), ((1, 2), "a"):
+        world.reprice(*prices)
+        while world.tick():
+            assert all(world.served_from("sink")) and any(world.served_from("work"))
+        assert world.sites(function="first") == world.sites() == [site]
+        assert len(world.list("services")) == 4
+    assert world.operator.writes_left == math.inf, "the kill has happened"
