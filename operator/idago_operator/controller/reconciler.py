@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
 from functools import cached_property
 
 from idago_operator.api.ids import ObjectId
@@ -13,6 +15,7 @@ from idago_operator.kube.platform import Platform
 from idago_operator.planning.planner import Outcome
 from idago_operator.reconcile.decide import News, Pass, decide
 from idago_operator.reconcile.statuses import Solved
+from idago_operator.state.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +35,7 @@ class Reconciler:
         self._find_platform, self._solves = find_platform, solves
         self._writer, self._metrics, self._meter = writer, metrics, meter
         self._last, self._doubted = Pass(), False
+        self._inputs: object = None
         self.referenced: set[ObjectId] = set()
         """Other people's workloads whose changes matter."""
 
@@ -47,11 +51,14 @@ class Reconciler:
             self._platform.sweep()
         solved = [each for each in self._solves.finished() if not self._is_doubtful(each)]
         news = News(self._last, solved, self._writer.refusals, self._meter.rounds)
-        done = decide(snapshot := self._platform.snapshot(), news)
+        snapshot = self._platform.snapshot()
+        if not solved and _inputs(snapshot, news) == self._inputs and self._is_idle(snapshot.now):
+            return self._last
+        done = decide(snapshot, news)
         # Nothing is stopped on the word of a stale view.
         if not refresh and any(write.stops for write in done.writes) and self._platform.refresh():
             done = decide(snapshot := self._platform.snapshot(), news)
-        self._last = done
+        self._last, self._inputs = done, _inputs(snapshot, news)
 
         for name, error in done.failures.items():
             log.error("could not reconcile topology %s", name, exc_info=error)
@@ -70,7 +77,13 @@ class Reconciler:
         self._metrics.show([], {})
         self._solves.close()
         self._meter.forget()
-        self._last = Pass()
+        self._last, self._inputs = Pass(), None
+
+    def _is_idle(self, now: datetime) -> bool:
+        """Whether the last pass had nothing to do, and would decide the same now."""
+        last = self._last
+        is_busy = last.records or last.writes or last.unplanned or last.failures
+        return not is_busy and all(deadline > now for deadline in last.deadlines)
 
     def _is_doubtful(self, solved: Solved) -> bool:
         """A plan that displaces a service is solved once more if the view was stale."""
@@ -80,3 +93,8 @@ class Reconciler:
         )
         self._doubted = bool(displaces) and not self._doubted and self._platform.refresh()
         return self._doubted
+
+
+def _inputs(snapshot: Snapshot, news: News) -> object:
+    """All that a pass depends on but the time. The cache shares objects, so comparing is quick."""
+    return replace(snapshot, now=datetime.min), news.refusals, news.rounds

@@ -13,7 +13,7 @@ same plans.
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from idago_operator.api import names
@@ -33,6 +33,9 @@ from idago_operator.rollout.steered import releases
 from idago_operator.state.reading import read_topologies
 from idago_operator.state.service import Service, Topology
 from idago_operator.state.snapshot import Snapshot
+
+LONGEST_REST = timedelta(minutes=5)
+"""The longest time between passes, for slow changes such as a new Node growing old."""
 
 
 class StatusWrite(NamedTuple):
@@ -91,7 +94,7 @@ def decide(snapshot: Snapshot, news: News) -> Pass:
     snapshot = _with_statuses(snapshot, {r.resource.uid: r.status for r in news.last.records})
     for solved in news.solved:
         snapshot = _with_statuses(snapshot, statuses.after_solve(solved, snapshot))
-    done = Pass()
+    done = Pass(deadlines=[snapshot.now + LONGEST_REST])
     for found in read_topologies(snapshot).values():
         topology = found
         with done.isolating(found.name):
