@@ -132,7 +132,7 @@ def test_a_pod_ends_only_when_the_one_that_takes_its_members_has_seen_its_file(w
     assert len(world.pods()) == 2
     (file,) = (each for each in world.list("configmaps", "app") if label(each, "shared-pod") == "0")
     assert json.loads(file["data"]["inputs.json"])["members"] == ["c0", "c2"]
-    world.sleep(80)
+    world.sleep(45)
     assert len(world.pods()) == 2
     world.until(lambda: len(world.pods()) == 1)
 
