@@ -6,9 +6,10 @@ brief exact try in the room that is left. Engines are imported on first use, whi
 """
 
 import time
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 
 from idago.checking.evaluation import room_left
 from idago.forest.embedding import Embedding, to_embedding, to_placements
@@ -27,7 +28,7 @@ PATIENCE = 20_000
 PROVING = 3.0, 0.1
 """The proof also ends after these seconds or this share of the time limit, whichever is more."""
 HEAD_START = 0.8
-"""Seconds within which most small problems are proven, with no need to load the kernels."""
+"""Processor seconds within which most small problems are proven, with no need for the kernels."""
 
 
 def auto(problem: Problem, budget: Budget) -> Solution:
@@ -38,9 +39,11 @@ def auto(problem: Problem, budget: Budget) -> Solution:
     if budget.iterations or budget.threads == 1 or not kernels_are_compiled():
         first = prove(budget.part(most))
         return first if _settles(first) else _best_of(problem, first, fast(problem, budget))
+    with clock.held():
+        import_module("idago.program.exact")  # Loading CVXPY would use up the proof's head start.
     with ThreadPoolExecutor(1) as pool:
         proof = pool.submit(prove, _for_the_proof(budget, most))
-        if wait([proof], HEAD_START).done and _settles(proof.result()):
+        if _ends_within_head_start(proof) and _settles(proof.result()):
             return proof.result()
 
         def is_proven() -> bool:
@@ -48,6 +51,14 @@ def auto(problem: Problem, budget: Budget) -> Solution:
 
         found = fast(problem, replace(budget.silent(), threads=1, is_spent=is_proven))
         return proof.result() if is_proven() else _best_of(problem, proof.result(), found)
+
+
+def _ends_within_head_start(proof: Future[Solution]) -> bool:
+    """Counted in processor time, so that a busy machine does not load the kernels in vain."""
+    end = time.process_time() + HEAD_START
+    while not proof.done() and time.process_time() < end:
+        wait([proof], 0.02)
+    return proof.done()
 
 
 def _for_the_proof(budget: Budget, most: float) -> Budget:

@@ -1,5 +1,6 @@
 """Seeded random problems, against brute force and against each other."""
 
+import time
 from collections import Counter
 from dataclasses import replace
 
@@ -121,3 +122,14 @@ def test_the_unit_of_money_does_not_matter(seed):
     links = [replace(link, supply=cheap(link.supply)) for link in network.links]
     scaled = idago.solve(idago.Network(network.sites, pools, links), services)
     assert scaled.cost * 1e7 == pytest.approx(idago.solve(network, services).cost)
+
+
+def test_a_proof_that_waits_for_the_processor_keeps_its_head_start(monkeypatch):
+    def starved(*arguments, exact=engines.exact, **options):
+        time.sleep(2 * engines.HEAD_START)
+        return exact(*arguments, **options)
+
+    monkeypatch.setattr(engines, "kernels_are_compiled", lambda: True)
+    monkeypatch.setattr(engines, "exact", starved)
+    monkeypatch.setattr(engines, "fast", lambda *_: pytest.fail("the search was started"))
+    assert idago.solve(*random_problem(0, sites=3, services=1, stages=1)).stop == "optimal"
