@@ -49,7 +49,8 @@ class Target:
 
     @property
     def cluster(self) -> str:
-        return Object(self.body).cluster
+        """Its member cluster, if any. A steered workload has neither a body nor a member."""
+        return Object(self.body).cluster if self.body else ""
 
     def stamped(self, body: Json) -> Json:
         """Add the body's own hash, by which a later pass tells that the plan has not changed."""

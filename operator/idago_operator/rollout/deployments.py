@@ -6,7 +6,7 @@ Where a pool, its Nodes or a quota have no room for that, pods are replaced one 
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from idago import Amounts, PoolId
+from idago import Amounts
 from idago_operator.api.base import Json, with_metadata, with_spec
 from idago_operator.api.ids import InstanceKey, ObjectId
 from idago_operator.api.status.loads import fits
@@ -35,10 +35,8 @@ class OwnDeployments:
         self._limits = batch_limits(own, self._rollout.topology, self._snapshot)
 
     def room(self, replacement: Replacement, new: WorkloadTarget) -> Room:
-        if (live := replacement.live) is None:
-            return Room.ENOUGH
-        is_short = self._holding_quota(replacement, new) or not self._may_surge(new, live)
-        return Room.SHORT if is_short else Room.ENOUGH
+        live = replacement.live
+        return Room.ENOUGH if live is None or self._may_surge(new, live) else Room.SHORT
 
     def stop(self, new: WorkloadTarget) -> Iterator[Step]:
         if live := self._snapshot.workloads.get(new.id):
@@ -53,10 +51,9 @@ class OwnDeployments:
     def start(self, replacement: Replacement, new: WorkloadTarget) -> Iterator[Step]:
         live, limit = replacement.live, self._limits.get(new.id)
         body = new.scaled_like(live)
-        if live and replacement.strategy is Strategy.ONE_AT_A_TIME:
-            yield from self._give_up_a_pod(replacement, live, self._holding_quota(replacement, new))
-            if not self._may_surge(new, live):
-                body = with_spec(body, strategy=manifests.NO_SURGE)
+        is_gradual = replacement.strategy is Strategy.ONE_AT_A_TIME
+        if live and is_gradual and not self._may_surge(new, live):
+            body = with_spec(body, strategy=manifests.NO_SURGE)
         if limit is not None:
             message = f"{new.id} waits for its turn on the Nodes"
             yield Wait(new.owners, message, until=self._snapshot.now + SOON)
@@ -77,47 +74,6 @@ class OwnDeployments:
     def _may_surge(self, new: WorkloadTarget, live: Workload) -> bool:
         free = self._rollout.free.get(new.key.place, {})
         return may_surge(new.body, live, free, self._snapshot.pods_of(new.id))
-
-    def _holding_quota(self, replacement: Replacement, new: WorkloadTarget) -> list[Workload]:
-        """The old Deployments that must leave, while a quota refuses the new one's pods.
-
-        If one could stay, the move is given up instead, so that no pod is lost to a saving.
-        """
-
-        def may_stay(pool: PoolId) -> bool:
-            is_allowed = new.function is not None and new.function.may_run_in(*pool)
-            return is_allowed and pool in self._rollout.topology.network.pool
-
-        if not (replacement.live and replacement.live.lacking_quota):
-            return []
-        nearby = (old for old in replacement.old if old.cluster == new.cluster)
-        return [old for old in nearby if new.function and not may_stay(old.instance.place)]
-
-    def _give_up_a_pod(
-        self, replacement: Replacement, live: Workload, holding: Sequence[Workload]
-    ) -> Iterator[Step]:
-        """Only once the room that was given up last is in use, so at most one pod is missing."""
-        if not all(pod.ready for at in replacement.siblings for pod in self._snapshot.pods_of(at)):
-            return
-        for old in holding:
-            pods = [pod for pod in self._snapshot.pods_of(old.id) if not pod.ending]
-            is_steady = len(pods) == old.replicas > 0 and not any(p.unschedulable for p in pods)
-            if is_steady and self._is_in_the_way(old, live):
-                warning = f"the quota has no room for old and new, so {old.id} gives up a pod"
-                yield from self._rollout.scale(old, old.replicas - 1, warning)
-
-    def _is_in_the_way(self, old: Workload, new: Workload) -> bool:
-        """Whether the ready pods of both take so much quota that the last new pod cannot start."""
-
-        def size(workload: Workload, resource: str) -> float:
-            return workload.pod_load.get(resource, 0) if resource in new.pod_load else 1
-
-        ready = [each for each in (old, new) for p in self._snapshot.pods_of(each.id) if p.ready]
-        return any(
-            sum(size(each, resource) for each in ready)
-            > (new.replicas - 1 + 1e-6) * size(new, resource)
-            for resource in new.lacking_quota
-        )
 
 
 def may_surge(wanted: Json, live: Workload, free: Amounts, pods: Sequence[Pod]) -> bool:

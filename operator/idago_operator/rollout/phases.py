@@ -12,18 +12,19 @@ needs to know which workloads have started, and Proving whether the rest of the 
 switched.
 
 So old pods stop in four places: `_stopping`, `_retiring`, `_shed_unused`, and with OneAtATime in
-the driver's `start`.
+`_starting`.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
-from idago_operator.api.ids import Key, ObjectId
+from idago_operator.api.grouping import grouped
+from idago_operator.api.ids import Key
 from idago_operator.api.status.loads import plus
 from idago_operator.objects.workloads import Workload
 from idago_operator.render.targets import WorkloadTarget
 from idago_operator.rollout.back_off import give_up_at
 from idago_operator.rollout.deployments import OwnDeployments
+from idago_operator.rollout.quotas import give_up_a_pod, holding_quota
 from idago_operator.rollout.readiness import shutdown_wait
 from idago_operator.rollout.replacement import Driver, Phase, Replacement, Step, Wait
 from idago_operator.rollout.rollout import Rollout
@@ -82,6 +83,8 @@ class StateMachine:
         new, room = replacement.new, Room.ENOUGH
         if self._deadlocked(replacement):
             room = Room.DEADLOCKED
+        elif holding_quota(replacement, self._rollout):
+            room = Room.SHORT
         elif new:
             room = self._driver(new).room(replacement, new)
         return strategy(new.shape if new else None, room)
@@ -121,6 +124,8 @@ class StateMachine:
         """The new workload is written, and enough of its pods become ready."""
         if new := replacement.new:
             yield from self._rollout.obstacles(new)
+            if replacement.strategy is Strategy.ONE_AT_A_TIME:
+                yield from give_up_a_pod(replacement, self._rollout)
             yield from self._driver(new).start(replacement, new)
 
     def _switching(self, replacement: Replacement) -> Iterator[Step]:
@@ -171,18 +176,15 @@ class StateMachine:
 
 def _pair_up(rollout: Rollout) -> list[Replacement]:
     """Give each planned workload the old Deployments that have its role and an owner in common."""
-    old: dict[object, list[Workload]] = defaultdict(list)
-    planned: dict[object, list[ObjectId]] = defaultdict(list)
-    for each in rollout.old_deployments:
-        old[each.id.namespace, each.instance.role].append(each)
-    for new in rollout.workloads:
-        planned[new.id.namespace, new.key.role].append(new.id)
+    old = grouped(rollout.old_deployments, lambda each: (each.id.namespace, each.instance.role))
+    planned = grouped(rollout.workloads, lambda new: (new.id.namespace, new.key.role))
+    siblings = {role: [new.id for new in some] for role, some in planned.items()}
     replacements = []
     for new in rollout.workloads:
-        role = new.id.namespace, new.key.role
-        mine = [each for each in old[role] if not set(new.owners).isdisjoint(rollout.old[each.id])]
+        role, owners = (new.id.namespace, new.key.role), set(new.owners)
+        mine = [each for each in old.get(role, ()) if not owners.isdisjoint(rollout.old[each.id])]
         live = rollout.snapshot.workloads.get(new.id)
-        replacements.append(Replacement(new.owners, new, live, mine, planned[role]))
+        replacements.append(Replacement(new.owners, new, live, mine, siblings[role]))
     paired = {each.id for replacement in replacements for each in replacement.old}
     alone = (each for each in rollout.old_deployments if each.id not in paired)
     return replacements + [Replacement(rollout.old[each.id], None, old=[each]) for each in alone]

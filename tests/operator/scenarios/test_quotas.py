@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.builders import chain, template
+from tests.support.builders import chain, template, workload
 
 
 def test_a_drain_under_a_tight_quota_ends(world):
@@ -39,3 +39,16 @@ def test_a_full_quota_is_handed_over_to_pods_of_another_size(world, old, new):
     world.arrives("a")
     world.apply(chain(cpu=4, work={"template": template(new), "sites": ["b"]}))
     world.arrives("b")
+
+
+def test_a_full_quota_is_handed_over_to_a_steered_workload(world):
+    world.priced(1, 2)
+    world.quota(4)
+    world.apply(chain(cpu=3))
+    world.arrives("a")
+    world.apply(workload("theirs", template(), replicas=3))
+    reference = {"kind": "Deployment", "name": "theirs"}
+    world.apply(chain(cpu=3, work={"template": None, "workloadRef": reference, "sites": ["b"]}))
+    world.until(lambda: world.running() == {"b-general-1": 3}, world.status)
+    world.ready()
+    assert world.sites() == []
