@@ -58,6 +58,14 @@ class ServiceResource(Resource):
         return _decoded(self.status.applied_spec) if self.status.applied_spec else None
 
     @property
+    def held_spec(self) -> object:
+        """The spec whose workloads idago holds on to, or None if nothing runs.
+
+        A service that was restored from backup and does not fit is frozen with no applied spec.
+        """
+        return self.applied_spec or (self.body.get("spec") if self.status.frozen else None)
+
+    @property
     def specs(self) -> tuple[object, object]:
         return self.body.get("spec"), self.applied_spec
 

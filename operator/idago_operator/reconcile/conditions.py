@@ -83,7 +83,7 @@ def solver_failed(cause: str, planned: bool | None) -> Condition:
 
 
 def ready(status: ServiceStatus, progress: Progress) -> Condition:
-    if status.applied_spec is None:
+    if status.applied_spec is None and not status.frozen:
         why = "RecommendOnly" if status.instances else "NotPlanned"
         return condition("Ready", False, why, "nothing is deployed")
     if not progress.waits:
@@ -115,7 +115,7 @@ def members_served(plan: ServicePlan) -> Condition:
 def protected(
     status: ServiceStatus, protection: Protection, choices: Mapping[ObjectId, Choice]
 ) -> Condition:
-    if status.applied_spec is None:
+    if status.applied_spec is None and not status.frozen:
         return condition("Protected", False, "NotPlanned", "nothing is deployed")
     if status.frozen or protection.obstacle:
         message = protection.obstacle or "no plan can be made; see Planned"

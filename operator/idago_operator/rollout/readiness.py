@@ -60,7 +60,7 @@ def shutdown_wait(owners: Sequence[Key], new: ObjectId, old: ObjectId, snapshot:
 def frozen_waits(service: Service, rollout: Rollout) -> Iterator[Wait]:
     """With no plan to hold them against, a service's workloads are judged by their own replicas."""
     snapshot, status, owners = rollout.snapshot, service.status, [service.key]
-    steered = unchecked.references(service.resource.applied_spec, service.key.namespace)
+    steered = unchecked.references(service.resource.held_spec, service.key.namespace)
     workloads = {at for at in (*service.objects, *steered) if at.kind in WORKLOAD_KINDS}
     for at in sorted(workloads):
         live = snapshot.workloads.get(at)

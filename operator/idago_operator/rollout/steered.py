@@ -106,7 +106,7 @@ def releases(snapshot: Snapshot) -> Iterator[Write]:
     """Give back the workloads that no plan steers, nor a plan that is yet to be made."""
     claimed: set[ObjectId] = set()
     for key, each in snapshot.services.items():
-        spec = each.spec if each.status.observed_generation is None else each.applied_spec
+        spec = each.spec if each.status.observed_generation is None else each.held_spec
         claimed.update(unchecked.references(spec, key.namespace))
     lately = timestamp(snapshot.now - RESTORE_TIME)
     for at, live in snapshot.foreign.items():

@@ -272,3 +272,19 @@ def test_a_partition_that_holds_a_move_up_is_named(world):
     world.until(lambda: world.running().total() == 2)
     world.apply(as_found("StatefulSet"))
     assert "partition" in world.condition("app", "Ready", "False", "Stalled")
+
+
+def test_a_restored_service_that_no_longer_fits_is_left_as_it_runs(world):
+    world.priced(1, 2)
+    world.apply(theirs(replicas=2), steering())
+    world.ready()
+    world.at_rest()
+    pods = world.pod_uids()
+    world.operator.stop(signal.SIGTERM)
+    world.client.delete("servicedags", world.namespace, "app")
+    world.apply(steering(demand={"cpu": 50}))
+    world.operator.start()
+    assert "left as they are" in world.condition("app", "Planned", "False", "DoesNotFit")
+    world.condition("app", "Ready")
+    world.at_rest()
+    assert world.pod_uids() == pods
