@@ -48,6 +48,8 @@ _NO_MEMORY = (
 
 
 def is_out_of_memory(error: BaseException) -> bool:
+    if isinstance(error, MemoryError):
+        return True  # At once, since the search below needs memory itself.
     said = any(words in str(error) for words in _NO_MEMORY)
     cause = error.__cause__ or error.__context__
-    return isinstance(error, MemoryError) or said or bool(cause and is_out_of_memory(cause))
+    return said or bool(cause and is_out_of_memory(cause))

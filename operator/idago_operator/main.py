@@ -7,7 +7,6 @@ import typer
 
 from idago_operator.cli import app, complete_for_kubectl, flags, main
 from idago_operator.cli import prometheus as access
-from idago_operator.errors import BadInputError
 from idago_operator.planning.options import Options
 
 __all__ = ["app", "complete_for_kubectl", "main"]
@@ -89,8 +88,4 @@ def operator(
     settings = Settings(
         options, memory_limit, *ports, resync, stuck_after, lease, source, measure_every
     )
-    try:
-        Operator(settings).run()
-    except OSError as error:
-        problem = f"cannot listen on {bind_address}, ports {metrics_port} and {health_port}"
-        raise BadInputError(f"{problem}: {error.strerror}; choose other ports") from None
+    Operator(settings).run()

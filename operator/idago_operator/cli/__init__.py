@@ -21,6 +21,8 @@ from idago_operator.cli.text import tell
 from idago_operator.errors import ApiError, BadInputError, MetricsError, is_out_of_memory
 from idago_operator.garbage import collect_seldom
 
+_OUT_OF_MEMORY = b"idago ran out of memory. Give it more, or plan fewer services at a time.\n"
+
 app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,  # Plain help, as kubectl's, in which no flag is cut off.
@@ -66,9 +68,10 @@ def main() -> None:
     except Exception as error:
         # Python would exit with 1, which says that a plan was printed.
         if is_out_of_memory(error):
-            error.__traceback__ = None  # Frees the frames, which hold the memory.
-            tell("idago ran out of memory. Give it more, or plan fewer services at a time.")
-        elif isinstance(error, OSError):
+            # The error's frames still hold the memory, and print or sys.exit would need some.
+            os.write(2, _OUT_OF_MEMORY)
+            os._exit(2)
+        if isinstance(error, OSError):
             tell(f"{error.filename or 'idago'}: {error.strerror or error}")
         else:
             traceback.print_exc()

@@ -26,7 +26,7 @@ from idago_operator.controller.metrics import Metrics
 from idago_operator.controller.reconciler import Reconciler
 from idago_operator.controller.solves import Solves
 from idago_operator.controller.writer import RETRY_SECONDS, Writer
-from idago_operator.errors import ApiError
+from idago_operator.errors import ApiError, BadInputError
 from idago_operator.kube.cache import Cache
 from idago_operator.kube.calls import Calls
 from idago_operator.kube.client import Client
@@ -80,9 +80,8 @@ class Operator:
 
     def run(self) -> None:
         """Until SIGTERM or SIGINT."""
-        settings = self._settings
         self._metrics.leader.set_function(self._leads)
-        start_http_server(settings.metrics_port, settings.bind_address, self._metrics.registry)
+        self._listen()
         for number in signal.SIGTERM, signal.SIGINT:
             signal.signal(number, lambda *_: self._stop.set())
         watcher = Watcher(self._cache.hear, lambda: self._served)
@@ -91,8 +90,6 @@ class Operator:
         self._start("loop", self._loop)
         if election := self._election:
             self._start("election", lambda: election.run(self._stop))
-        checks = {"/healthz": self._unhealthy, "/readyz": self._unready}
-        serve_health(settings.bind_address, settings.health_port, checks)
         while not self._stop.is_set():
             time.sleep(0.1)  # Waiting on the event could deadlock with the signal handler.
         deadline = time.monotonic() + 5
@@ -101,9 +98,22 @@ class Operator:
         if self._election:
             self._election.resign()
 
+    def _listen(self) -> None:
+        """Before anything else starts, so that a port in use ends the process with no write."""
+        settings, address = self._settings, self._settings.bind_address
+        checks = {"/healthz": self._unhealthy, "/readyz": self._unready}
+        try:
+            start_http_server(settings.metrics_port, address, self._metrics.registry)
+            serve_health(address, settings.health_port, checks)
+        except OSError as error:
+            ports = f"ports {settings.metrics_port} and {settings.health_port}"
+            problem = f"cannot listen on {address}, {ports}: {error.strerror}"
+            raise BadInputError(f"{problem}; choose other ports") from None
+
     def _start(self, name: str, work: Callable[[], None]) -> None:
-        self._threads.append(threading.Thread(target=work, name=name, daemon=True))
-        self._threads[-1].start()
+        thread = threading.Thread(target=work, name=name, daemon=True)
+        thread.start()
+        self._threads.append(thread)  # Only now, since the health check would take it for dead.
 
     def _loop(self) -> None:
         failures = 0

@@ -3,8 +3,8 @@
 import json
 import os
 import pty
-import resource
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from hack.operator import altered_idago
 from hack.paths import DATA, EXAMPLES, IDAGO
 from tests.support.builders import chain, pool, template, topology
 from tests.support.command import idago
@@ -66,6 +67,22 @@ def test_a_closed_standard_input_is_named():
     assert (done.returncode, done.stderr) == (2, "<stdin>: cannot be read: it is closed\n")
 
 
+@pytest.mark.parametrize(("taken", "free"), [("metrics", "health"), ("health", "metrics")])
+def test_the_operator_names_a_port_that_is_in_use(tmp_path, taken, free):
+    cluster = {"name": "own", "cluster": {"server": "http://127.0.0.1"}}
+    context = {"name": "own", "context": {"cluster": "own"}}
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        port = listener.getsockname()[1]
+        cluster["cluster"]["server"] += f":{port}"
+        config = {"clusters": [cluster], "contexts": [context], "current-context": "own"}
+        (kubeconfig := tmp_path / "kubeconfig").write_text(yaml.dump(config))
+        command = IDAGO, "operator", f"--{taken}-port={port}", f"--{free}-port=0"
+        variables = os.environ | {"KUBECONFIG": str(kubeconfig)}
+        done = subprocess.run(command, capture_output=True, text=True, env=variables)
+    assert done.returncode == 2
+    assert str(port) in done.stderr and "in use; choose other ports" in done.stderr
+
+
 def test_version_help_and_completion():
     assert idago("--version").out == "idago 0.4.0\n"
     for command in "plan", "explain", "compare", "init", "validate", "schema", "operator":
@@ -74,12 +91,27 @@ def test_version_help_and_completion():
     assert subprocess.check_output([IDAGO], env=os.environ | asked, text=True) == "explain\n"
 
 
-def test_running_out_of_memory_is_not_taken_for_a_plan():
-    def limit():
-        resource.setrlimit(resource.RLIMIT_DATA, (300 * 2**20,) * 2)
-
-    command = IDAGO, "plan", DATA / "scale/gabriel-1000-flow.yaml", "--time-limit=900"
-    done = subprocess.run(command, capture_output=True, text=True, preexec_fn=limit)
+def test_running_out_of_memory_is_not_taken_for_a_plan(tmp_path):
+    """The solve takes every last block and frees none, so the message can allocate nothing."""
+    solve = """
+import resource
+from idago_operator.planning.options import Options
+held = [None] * 10**6
+slots = iter(list(range(len(held))))
+def solve(*_, **__):
+    sizes = [2**20, 2**14, *range(1024, 0, -16)]
+    resource.setrlimit(resource.RLIMIT_DATA, (1, 1))
+    for size in sizes:
+        try:
+            for slot in slots:
+                held[slot] = bytes(size)
+        except MemoryError:
+            pass
+    raise MemoryError
+Options.solve = solve
+"""
+    command = altered_idago(tmp_path, solve), "plan", EXAMPLES
+    done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (2, "")
     assert "ran out of memory" in done.stderr and "Traceback" not in done.stderr
 
