@@ -161,10 +161,12 @@ class Prometheus:
             context = ssl.create_default_context(cafile=self._login.ca)
         except OSError as error:
             raise MetricsError(f"{self._login.ca} is no usable CA file: {error.strerror}") from None
-        # One more try covers a connection that the server closed while it was idle.
-        retries = urllib3.Retry(1, connect=0, read=0, redirect=False, allowed_methods=None)
-        settings: Json = {"ssl_context": context, "timeout": self._timeout, "retries": retries}
-        settings["maxsize"] = 8
+        settings: Json = {
+            "ssl_context": context,
+            "timeout": self._timeout,
+            "retries": False,
+            "maxsize": 8,
+        }
         proxy = urllib.request.getproxies().get(self._url.scheme or "")
         is_local = self._url.host in ("localhost", "127.0.0.1", "[::1]")
         if proxy and not is_local and not urllib.request.proxy_bypass(self._url.host or ""):
