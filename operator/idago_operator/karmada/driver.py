@@ -18,7 +18,6 @@ from idago_operator.api.ids import Key, ObjectId
 from idago_operator.karmada.policies import RETAIN, claimant, policies, policy_of
 from idago_operator.karmada.streams import MULTI, NO_ENDPOINTS, Streams
 from idago_operator.objects.base import Object, upstream_of
-from idago_operator.objects.members import MemberCluster
 from idago_operator.objects.workloads import Workload
 from idago_operator.render import manifests
 from idago_operator.render.targets import Obstacle, Target, WorkloadTarget
@@ -81,16 +80,13 @@ class HubRollout(Rollout):
     def inspect(self, live: Object, owner: Key) -> Iterator[Wait]:
         upstream = upstream_of(live) if live.id.kind == "Service" and live.cluster else None
         is_served = upstream and any(pod.ready for pod in self.snapshot.pods_of(upstream))
-        if is_served and not self._member(live.cluster).endpoints(live.id):
+        if is_served and not self.snapshot.member(live.cluster).endpoints(live.id):
             message = f"{live.id} has no endpoints in cluster {live.cluster}"
             yield Wait([owner], message, NO_ENDPOINTS)
 
     @cached_property
     def _policies_in_use(self) -> set[ObjectId | None]:
         return {policy_of(self.snapshot.objects[at]) for at in self.owned}
-
-    def _member(self, name: str) -> MemberCluster:
-        return (self.snapshot.members or {}).get(name) or MemberCluster()
 
     def _empty(self, live: Workload, warning: str = "") -> list[Step]:
         """Scale a Recreate Deployment to zero, and wait for its member to show that."""
@@ -99,7 +95,7 @@ class HubRollout(Rollout):
             return []
         owners = self.owned.get(live.id, ())
         wait = shutdown_wait(owners, live.id, live.id, self.snapshot)
-        if trouble := self._member(live.cluster).trouble:
+        if trouble := self.snapshot.member(live.cluster).trouble:
             problem = f"{live.id} may still run in cluster {live.cluster}, which {trouble}"
             cure = "it starts again when that is back, or is unjoined for good"
             wait = replace(wait, message=f"{problem}; {cure}")
@@ -120,14 +116,18 @@ class HubRollout(Rollout):
     def _obstacle(self, target: Target, policy: ObjectId) -> Obstacle | None:
         cluster, live = target.cluster, self.snapshot.objects.get(target.id)
         is_member = cluster in (self.snapshot.members or {})
-        if trouble := self._member(cluster).trouble if is_member else "is no member of the hub":
+        if (
+            trouble := self.snapshot.member(cluster).trouble
+            if is_member
+            else "is no member of the hub"
+        ):
             return Obstacle(f"cluster {cluster} {trouble}", "ClusterUnreachable")
         other = claimant(live) if live else None
         if other and other != policy.name and not names.is_generated(other):
             problem = f"{target.id} is carried by the policy {other}"
             cure = "lower that one's priority, and delete the object"
             return Obstacle(f"{problem}; {cure}", "PolicyConflict")
-        if live and not self._member(cluster).copy_of(live):
+        if live and not self.snapshot.member(cluster).copy_of(live):
             cure = "if that lasts, see its ResourceBinding"
             return Obstacle(f"{target.id} has not reached cluster {cluster}; {cure}")
         return None

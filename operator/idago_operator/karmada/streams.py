@@ -16,7 +16,6 @@ from idago_operator.api.ids import ObjectId
 from idago_operator.api.spec.topology import CrossCluster
 from idago_operator.karmada.policies import shared_by
 from idago_operator.objects.base import Object, upstream_of
-from idago_operator.objects.members import MemberCluster
 from idago_operator.objects.pods import Pod
 from idago_operator.render import manifests
 from idago_operator.render.targets import Obstacle, Target, Upstream, WorkloadTarget
@@ -116,7 +115,7 @@ class Streams:
             cure = "and no stream may cross clusters; set crossCluster.via in the topology"
             return [], Obstacle(f"{problem}, {cure}", NO_ENDPOINTS)
         at = ObjectId.of(self._balancer(source))
-        if addresses := self._member(there).addresses_of(at):
+        if addresses := self._snapshot.member(there).addresses_of(at):
             return addresses, None
         message = f"{at} in cluster {there} has no load balancer address yet"
         return [], Obstacle(message, NO_ENDPOINTS)
@@ -154,7 +153,7 @@ class Streams:
     def _lack(self, target: Target) -> Obstacle | None:
         """Say that an input has no endpoints, unless its upstream has no ready pod anyway."""
         here, source = target.cluster, target.upstreams[0]
-        if self._member(here).endpoints(target.id) or not self._ready_pods(source):
+        if self._snapshot.member(here).endpoints(target.id) or not self._ready_pods(source):
             return None
         message = f"{target.id} has no endpoints in cluster {here} yet"
         if self._is_multi(target):
@@ -163,13 +162,10 @@ class Streams:
 
     def _is_fed(self, target: Target) -> bool:
         """Whether the input leads to its upstream's pods without the bridge, and to no others."""
-        endpoints = self._member(target.cluster).endpoints(target.id, bridged=False)
+        endpoints = self._snapshot.member(target.cluster).endpoints(target.id, bridged=False)
         served = {end.get("targetRef", {}).get("name") for end in endpoints}
         ready = {pod.name for pod in self._ready_pods(target.upstreams[0])}
         return served <= ready and bool(served) == bool(ready)
-
-    def _member(self, name: str) -> MemberCluster:
-        return (self._snapshot.members or {}).get(name) or MemberCluster()
 
     def _standing_bridge(self, target: Target) -> Json | None:
         bridges = (self._found[at].body for at in _bridge_ids(target) if at in self._found)

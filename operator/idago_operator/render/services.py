@@ -17,6 +17,7 @@ from typing import Any
 from idago import InstanceId, PoolId
 from idago_operator.api import names
 from idago_operator.api.base import Json, with_spec
+from idago_operator.api.grouping import grouped
 from idago_operator.api.ids import InstanceKey, ObjectId
 from idago_operator.api.pods import ports as ports_of
 from idago_operator.api.spec.service import Stream
@@ -36,9 +37,7 @@ from idago_operator.state.snapshot import Snapshot
 
 def render(services: Sequence[Service], topology: Topology, snapshot: Snapshot) -> list[Target]:
     """A service with a plan and no applied revision gets no objects, but keeps those it shares."""
-    by_namespace: dict[str, list[Service]] = defaultdict(list)
-    for service in services:
-        by_namespace[service.key.namespace].append(service)
+    by_namespace = grouped(services, lambda service: service.key.namespace)
     guided = guided_pools(topology)
     groups = (_Namespace(group, topology.spec, snapshot, guided) for group in by_namespace.values())
     return [target for group in groups for target in group.targets()]

@@ -5,11 +5,12 @@ that is guided, each growing Deployment gets only as many replicas as belong to 
 the next batch waits until those have met the scheduler. `simulation` chooses each batch.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
 from idago import PODS, PodSize, PoolId, size_of
+from idago_operator.api.grouping import grouped
 from idago_operator.api.ids import ObjectId
 from idago_operator.api.status.resources import timestamp
 from idago_operator.api.units import to_planning_units
@@ -28,9 +29,7 @@ def batch_limits(
     targets: Sequence[WorkloadTarget], topology: Topology, snapshot: Snapshot
 ) -> dict[ObjectId, int]:
     """The replicas for now of each Deployment that cannot have all. `targets` are in order."""
-    by_pool: dict[PoolId, list[WorkloadTarget]] = defaultdict(list)
-    for target in targets:
-        by_pool[target.key.place].append(target)
+    by_pool = grouped(targets, lambda target: target.key.place)
     guided = guided_pools(topology) & by_pool.keys()
     return dict(limit for at in guided for limit in _in_pool(by_pool[at], at, topology, snapshot))
 

@@ -14,7 +14,7 @@ from idago_operator.api.memo import by_identity
 from idago_operator.api.status.loads import Loads, add
 from idago_operator.objects.base import Object
 from idago_operator.objects.devices import Devices
-from idago_operator.objects.members import Members
+from idago_operator.objects.members import MemberCluster, Members
 from idago_operator.objects.nodes import Node
 from idago_operator.objects.pods import Pod
 from idago_operator.objects.resources import ServiceResource, TopologyResource
@@ -53,6 +53,10 @@ class Snapshot:
 
     def pods_of(self, workload: ObjectId) -> Sequence[Pod]:
         return self.pods.get(workload, ())
+
+    def member(self, name: str) -> MemberCluster:
+        """A cluster that the hub does not know reads as one that is not ready."""
+        return (self.members or {}).get(name) or MemberCluster()
 
     @cached_property
     def workloads(self) -> Mapping[ObjectId, Workload]:
