@@ -1,7 +1,6 @@
 """/healthz and /readyz."""
 
 import socket
-import threading
 from collections.abc import Callable, Mapping
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -9,7 +8,9 @@ Check = Callable[[], str | None]
 """Says what is wrong, if anything."""
 
 
-def serve_health(address: str, port: int, checks: Mapping[str, Check]) -> None:
+def health_server(address: str, port: int, checks: Mapping[str, Check]) -> ThreadingHTTPServer:
+    """Bound to its port, but not serving yet."""
+
     class Handler(BaseHTTPRequestHandler):
         timeout = 10
 
@@ -27,4 +28,4 @@ def serve_health(address: str, port: int, checks: Mapping[str, Check]) -> None:
     class Server(ThreadingHTTPServer):
         address_family = socket.AF_INET6 if ":" in address else socket.AF_INET
 
-    threading.Thread(target=Server((address, port), Handler).serve_forever, daemon=True).start()
+    return Server((address, port), Handler)

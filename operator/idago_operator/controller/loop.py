@@ -13,13 +13,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
+from http.server import HTTPServer
 
 from prometheus_client import start_http_server
 
 from idago_operator.api.ids import ObjectId
 from idago_operator.api.schemas import RESOURCES
 from idago_operator.controller.debouncer import Debouncer, is_outage, matters
-from idago_operator.controller.health import serve_health
+from idago_operator.controller.health import health_server
 from idago_operator.controller.memory import MemoryBudget, container_limit
 from idago_operator.controller.meter import Meter
 from idago_operator.controller.metrics import Metrics
@@ -81,7 +82,7 @@ class Operator:
     def run(self) -> None:
         """Until SIGTERM or SIGINT."""
         self._metrics.leader.set_function(self._leads)
-        self._listen()
+        health = self._listen()
         for number in signal.SIGTERM, signal.SIGINT:
             signal.signal(number, lambda *_: self._stop.set())
         watcher = Watcher(self._cache.hear, lambda: self._served)
@@ -90,6 +91,8 @@ class Operator:
         self._start("loop", self._loop)
         if election := self._election:
             self._start("election", lambda: election.run(self._stop))
+        # Health is served last, since it vouches for the threads above.
+        threading.Thread(target=health.serve_forever, daemon=True).start()
         while not self._stop.is_set():
             time.sleep(0.1)  # Waiting on the event could deadlock with the signal handler.
         deadline = time.monotonic() + 5
@@ -98,22 +101,21 @@ class Operator:
         if self._election:
             self._election.resign()
 
-    def _listen(self) -> None:
+    def _listen(self) -> HTTPServer:
         """Before anything else starts, so that a port in use ends the process with no write."""
         settings, address = self._settings, self._settings.bind_address
         checks = {"/healthz": self._unhealthy, "/readyz": self._unready}
         try:
             start_http_server(settings.metrics_port, address, self._metrics.registry)
-            serve_health(address, settings.health_port, checks)
+            return health_server(address, settings.health_port, checks)
         except OSError as error:
             ports = f"ports {settings.metrics_port} and {settings.health_port}"
             problem = f"cannot listen on {address}, {ports}: {error.strerror}"
             raise BadInputError(f"{problem}; choose other ports") from None
 
     def _start(self, name: str, work: Callable[[], None]) -> None:
-        thread = threading.Thread(target=work, name=name, daemon=True)
-        thread.start()
-        self._threads.append(thread)  # Only now, since the health check would take it for dead.
+        self._threads.append(threading.Thread(target=work, name=name, daemon=True))
+        self._threads[-1].start()
 
     def _loop(self) -> None:
         failures = 0
