@@ -115,19 +115,15 @@ class HubRollout(Rollout):
 
     def _obstacle(self, target: Target, policy: ObjectId) -> Obstacle | None:
         cluster, live = target.cluster, self.snapshot.objects.get(target.id)
-        is_member = cluster in (self.snapshot.members or {})
-        if (
-            trouble := self.snapshot.member(cluster).trouble
-            if is_member
-            else "is no member of the hub"
-        ):
+        member, is_member = self.snapshot.member(cluster), cluster in (self.snapshot.members or {})
+        if trouble := member.trouble if is_member else "is no member of the hub":
             return Obstacle(f"cluster {cluster} {trouble}", "ClusterUnreachable")
         other = claimant(live) if live else None
         if other and other != policy.name and not names.is_generated(other):
             problem = f"{target.id} is carried by the policy {other}"
             cure = "lower that one's priority, and delete the object"
             return Obstacle(f"{problem}; {cure}", "PolicyConflict")
-        if live and not self.snapshot.member(cluster).copy_of(live):
+        if live and not member.copy_of(live):
             cure = "if that lasts, see its ResourceBinding"
             return Obstacle(f"{target.id} has not reached cluster {cluster}; {cure}")
         return None
