@@ -6,10 +6,10 @@ brief exact try in the room that is left. Engines are imported on first use, whi
 """
 
 import time
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 
 from idago.checking.evaluation import room_left
 from idago.forest.embedding import Embedding, to_embedding, to_placements
@@ -39,8 +39,7 @@ def auto(problem: Problem, budget: Budget) -> Solution:
     if budget.iterations or budget.threads == 1 or not kernels_are_compiled():
         first = prove(budget.part(most))
         return first if _settles(first) else _best_of(problem, first, fast(problem, budget))
-    with clock.held():
-        import_module("idago.program.exact")  # Loading CVXPY would use up the proof's head start.
+    _load_exact_engine()  # Now, since loading CVXPY would use up the proof's head start.
     with ThreadPoolExecutor(1) as pool:
         proof = pool.submit(prove, _for_the_proof(budget, most))
         if _ends_within_head_start(proof) and _settles(proof.result()):
@@ -93,10 +92,14 @@ def _best_of(problem: Problem, proven: Solution, found: Solution) -> Solution:
 def exact(
     problem: Problem, budget: Budget, *, round_first: bool = False, node_limit: int | None = None
 ) -> Solution:
+    return _load_exact_engine()(problem, budget, round_first=round_first, node_limit=node_limit)
+
+
+def _load_exact_engine() -> Callable[..., Solution]:
     with clock.held():
         from idago.program.exact import solve_exactly
 
-    return solve_exactly(problem, budget, round_first=round_first, node_limit=node_limit)
+    return solve_exactly
 
 
 def fast(problem: Problem, budget: Budget) -> Solution:
