@@ -27,19 +27,20 @@ from idago_operator.objects.affinity import additions, constrained, kept_alone
 from idago_operator.objects.steering import Steering
 from idago_operator.render import autoscalers, budgets, inputs, manifests
 from idago_operator.render.failover import Choice, Failover, Way
-from idago_operator.render.guidance import drawn_together, guided_pools
+from idago_operator.render.guidance import drawn_together
 from idago_operator.render.targets import Target, Upstream, WorkloadTarget
 from idago_operator.revision import addresses
 from idago_operator.revision.revision import Revision
-from idago_operator.state.service import Service, Topology
+from idago_operator.state.service import Service
 from idago_operator.state.snapshot import Snapshot
 
 
-def render(services: Sequence[Service], topology: Topology, snapshot: Snapshot) -> list[Target]:
+def render(
+    services: Sequence[Service], topology: TopologySpec, snapshot: Snapshot, guided: set[PoolId]
+) -> list[Target]:
     """A service with a plan and no applied revision gets no objects, but keeps those it shares."""
     by_namespace = grouped(services, lambda service: service.key.namespace)
-    guided = guided_pools(topology)
-    groups = (_Namespace(group, topology.spec, snapshot, guided) for group in by_namespace.values())
+    groups = (_Namespace(group, topology, snapshot, guided) for group in by_namespace.values())
     return [target for group in groups for target in group.targets()]
 
 

@@ -15,28 +15,26 @@ from idago_operator.api.ids import ObjectId
 from idago_operator.api.status.resources import timestamp
 from idago_operator.api.units import to_planning_units
 from idago_operator.objects.managed_fields import last_written
-from idago_operator.render.guidance import guided_pools
 from idago_operator.render.targets import WorkloadTarget
+from idago_operator.rollout.rollout import Rollout
 from idago_operator.rollout.simulation import NodeRoom, next_batch
-from idago_operator.state.service import Topology
 from idago_operator.state.snapshot import Snapshot
 
 PATIENCE = timedelta(seconds=15)
 """After this, pods that have not met the scheduler hold up nobody."""
 
 
-def batch_limits(
-    targets: Sequence[WorkloadTarget], topology: Topology, snapshot: Snapshot
-) -> dict[ObjectId, int]:
+def batch_limits(targets: Sequence[WorkloadTarget], rollout: Rollout) -> dict[ObjectId, int]:
     """The replicas for now of each Deployment that cannot have all. `targets` are in order."""
     by_pool = grouped(targets, lambda target: target.key.place)
-    guided = guided_pools(topology) & by_pool.keys()
-    return dict(limit for at in guided for limit in _in_pool(by_pool[at], at, topology, snapshot))
+    guided = rollout.guided & by_pool.keys()
+    return dict(limit for at in guided for limit in _in_pool(by_pool[at], at, rollout))
 
 
 def _in_pool(
-    targets: Sequence[WorkloadTarget], at: PoolId, topology: Topology, snapshot: Snapshot
+    targets: Sequence[WorkloadTarget], at: PoolId, rollout: Rollout
 ) -> Iterator[tuple[ObjectId, int]]:
+    topology, snapshot = rollout.topology, rollout.snapshot
     declared = topology.spec.pool[at].block
     block = {PODS: 1e6} | to_planning_units(declared.size) if declared else None
     nodes = [NodeRoom(n.free, bool(n.ours)) for n in topology.pool(at).nodes if n.is_open]

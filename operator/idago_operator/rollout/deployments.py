@@ -32,7 +32,7 @@ class OwnDeployments:
     def limit_batches(self, due: Sequence[Replacement]) -> None:
         """Decide how many pods each of the Deployments that are about to start may have for now."""
         own = [each.new for each in due if each.new and not each.new.steering]
-        self._limits = batch_limits(own, self._rollout.topology, self._snapshot)
+        self._limits = batch_limits(own, self._rollout)
 
     def room(self, replacement: Replacement, new: WorkloadTarget) -> Room:
         live = replacement.live

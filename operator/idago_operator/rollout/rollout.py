@@ -17,6 +17,7 @@ from idago_operator.api.status.loads import Loads, add, pool_loads
 from idago_operator.objects.base import Object
 from idago_operator.objects.workloads import Workload
 from idago_operator.render import budgets
+from idago_operator.render.guidance import guided_pools
 from idago_operator.render.services import render
 from idago_operator.render.targets import Target, WorkloadTarget
 from idago_operator.rollout.replacement import Step, Wait, Write
@@ -41,7 +42,10 @@ class Rollout:
             for service in in_order
             if service.key not in at_rest
         ]
-        self.targets = {each.id: each for each in self.carry(render(rendered, topology, snapshot))}
+        self.guided = guided_pools(topology)
+        """The pools whose pods are drawn together and started in batches."""
+        targets = self.carry(render(rendered, topology.spec, snapshot, self.guided))
+        self.targets = {each.id: each for each in targets}
         self.workloads = [t for t in self.targets.values() if isinstance(t, WorkloadTarget)]
 
         self.owned = _owned(in_order, snapshot)
