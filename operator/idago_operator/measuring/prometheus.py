@@ -153,7 +153,7 @@ class Prometheus:
                         raise _TooLargeError(f"{self.address} gave too large an answer")
                 return response.status, bytes(body)
         except (urllib3.exceptions.HTTPError, OSError) as error:
-            raise self._error(self._cause(getattr(error, "reason", None) or error)) from None
+            raise self._error(self._cause(error)) from None
 
     @cached_property
     def _http(self) -> urllib3.PoolManager:
