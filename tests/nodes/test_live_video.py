@@ -31,7 +31,13 @@ def test_from_a_cold_start_all_viewers_play_and_links_carry_the_plan(start, rela
 
 
 def test_all_viewers_play_again_when_the_transcoders_site_goes_silent(start):
-    cluster = start(*video.protected_example())
+    topology, service = video.protected_example()
+    # The standby is ready first, and the viewers must still begin at cloud-a.
+    transcoder = service["spec"]["functions"][1]["template"]["spec"]
+    delay = ["sh", "-c", "[ $IDAGO_SITE = cloud-b ] || sleep 6"]
+    image = transcoder["containers"][0]["image"]
+    transcoder["initContainers"] = [{"name": "delay", "image": image, "command": delay}]
+    cluster = start(topology, service)
     cluster.wait_for("live")
     cluster.wait_for("live", "Protected")
     video.play(cluster, seconds=1)

@@ -57,6 +57,17 @@ class Workload(Object):
         """Some pods are from an earlier template."""
         return bool(self.raw_status.get("updatedReplicas", 0) < self.raw_status.get("replicas", 0))
 
+    @property
+    def is_rolled_out(self) -> bool:
+        """All pods of the current template have been ready, whether or not they still are."""
+        return self.condition("Progressing").get("reason") == "NewReplicaSetAvailable"
+
+    @property
+    def has_first_template(self) -> bool:
+        """Its template has never changed. A Karmada hub numbers no revisions, only generations."""
+        revision = self.annotation("deployment.kubernetes.io/revision")
+        return revision == "1" or self.metadata.get("generation") == 1
+
     def is_ready(self, enough: int) -> bool:
         """Whether enough pods are ready, all of them from the current template."""
         is_current = self.is_observed and not (self.is_rolling or self.is_ending)

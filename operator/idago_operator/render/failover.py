@@ -3,6 +3,9 @@
 A way delivers if its workload has a ready pod and each of that workload's inputs has a way that
 delivers. An input leaves its first choice as soon as that stops delivering, and goes back once it
 has delivered for `failBackAfter`. During a move, the old instances count as further standbys.
+
+At a cold start the standby may be ready a moment sooner. A reader that connected to it then would
+stay there, so an input waits a while for a first choice that is starting for the first time.
 """
 
 from collections import defaultdict
@@ -20,6 +23,8 @@ from idago_operator.state.snapshot import Snapshot
 
 FAILED, STARTING = "failed", "starting"
 """Why an input is not on its first choice."""
+_COLD_START_WAIT = timedelta(seconds=30)
+"""How long a first choice that has never run may lag behind its standby."""
 _ALWAYS = datetime.min.replace(tzinfo=UTC)
 
 
@@ -48,7 +53,7 @@ class Choice(NamedTuple):
     working: int = 0
     """How many ways deliver."""
     due: datetime | None = None
-    """When the input may go back to its first choice."""
+    """When time alone will change the choice."""
 
 
 class Failover:
@@ -72,6 +77,10 @@ class Failover:
             return Choice(0, None, why is not None, working)
         if found is None or (present in spare and why is None) or not working:
             return Choice(0, None, False, working)
+        if second and present == ways[0].workload and self._is_cold(ways[0]):
+            due = second + _COLD_START_WAIT
+            if due > self._snapshot.now:
+                return Choice(0, None, False, working, due)
         why = FAILED if why == FAILED or self._has_failed(ways[0]) else STARTING
         return Choice(1 if second is not None else spare[0], why, True, working)
 
@@ -90,11 +99,17 @@ class Failover:
             return None
         return datetime.fromisoformat(min(times)) if min(times) else _ALWAYS
 
+    def _is_cold(self, way: Way) -> bool:
+        """Whether all that the way lacks is starting for the first time."""
+        lacking = (at for at in way.supply if self._ready_since(at) is None)
+        found = filter(None, map(self._snapshot.workloads.get, lacking))
+        return all(each.has_first_template and not each.is_rolled_out for each in found)
+
     def _find_failure(self, way: Way) -> bool:
         """Whether some part of the way has run and stopped, as opposed to not having started."""
         if way.workload and self._ready_since(way.workload) is None:
             live = self._snapshot.workloads.get(way.workload)
-            if live and live.condition("Progressing").get("reason") == "NewReplicaSetAvailable":
+            if live and live.is_rolled_out:
                 return True
         return any(self._has_failed(each) for ways in way.inputs for each in ways)
 

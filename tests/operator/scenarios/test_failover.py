@@ -55,6 +55,46 @@ def test_each_site_of_the_example_is_lost_in_turn_with_no_solve(world):
     assert world.solves() == solves
 
 
+def start_only_the_standby(world, sizes):
+    """The function takes each size in turn, in cores, before any pod starts."""
+    world.set_up(three_and_an_end(failBackAfter="1h"))
+    world.kubelet.hold(starting=lambda pod: True)
+    for cpu in sizes:
+        world.apply(guarded(cpu=cpu))
+        world.until(lambda cpu=cpu: len(world.pods()) == 2 * cpu)
+    world.kubelet.hold(starting=lambda pod: label(pod, "site") == "a")
+    world.until(lambda: any(d["status"].get("readyReplicas") for d in world.list("deployments")))
+
+
+@pytest.mark.parametrize("sizes", [[1], [1, 2]], ids=["whole", "scaled up meanwhile"])
+def test_at_a_cold_start_no_reader_is_sent_to_a_standby_that_is_merely_quicker(world, sizes):
+    start_only_the_standby(world, sizes)
+    world.sleep(3)
+    assert world.served_from("sink") == [set()]
+    world.kubelet.hold()
+    served_from(world, "a")
+
+
+def test_the_standby_serves_if_the_first_choice_never_starts(world):
+    start_only_the_standby(world, [1])
+    served_from(world, "b")
+
+
+@pytest.mark.parametrize("is_rolling", [False, True], ids=["at rest", "in a roll"])
+def test_a_first_choice_that_has_served_is_not_waited_for(world, is_rolling):
+    protected(world, three_and_an_end())
+    if is_rolling:
+        world.kubelet.hold(starting=lambda pod: label(pod, "site") == "a")
+        service = guarded()
+        service["spec"]["functions"][1]["template"]["spec"]["containers"][0]["image"] = "next:2"
+        world.apply(service)
+        world.until(lambda: [label(pod, "site") for pod in world.pods()].count("a") == 2)
+    world.at_rest()
+    world.set_pods_ready("a", False)
+    # A cold start's wait would outlast this timeout.
+    world.until(lambda: world.served_from("sink") == [{"b"}], timeout=25)
+
+
 def test_it_goes_back_only_when_the_first_choice_is_steady_or_the_standby_fails(world):
     protected(world, three_and_an_end(failBackAfter="1h"))
     served_from(world, "a")

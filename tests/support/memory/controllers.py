@@ -150,6 +150,8 @@ class Deployments:
             refusal
         )
         status = counts | {"observedGeneration": body["metadata"]["generation"]}
+        revision = {"deployment.kubernetes.io/revision": str(len(sets))}
+        body = merged(body, {"metadata": {"annotations": revision}})
         self._server.put(
             body | {"status": status | {"conditions": _timed(conditions, body, self._server)}}
         )
