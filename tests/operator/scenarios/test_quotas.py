@@ -51,4 +51,4 @@ def test_a_full_quota_is_handed_over_to_a_steered_workload(world):
     world.apply(chain(cpu=3, work={"template": None, "workloadRef": reference, "sites": ["b"]}))
     world.until(lambda: world.running() == {"b-general-1": 3}, world.status)
     world.ready()
-    assert world.sites() == []
+    world.until(lambda: not world.sites(), world.sites)
