@@ -60,6 +60,9 @@ def test_twenty_services_are_bound_on_exactly_the_nodes_that_their_plan_buys(wor
     world.start_operator(*FLAGS, "--time-limit=5")
     until(lambda: world.topology_status().get("inputsDigest"))
     assert world.topology_status()["admitted"] == len(services)
+    # Each service's part of the plan is a write of its own, and a stop would drop those left.
+    for service in services:
+        world.condition(service["metadata"]["name"], "Planned")
     # The plan is made. Let it start afresh, now with Nodes.
     world.operator.stop(signal.SIGTERM)
     for resource in "deployments", "replicasets", "pods":
