@@ -11,7 +11,7 @@ import numpy as np
 from idago.fast.layout import Graph, Trees, span
 from idago.fast.search.checks import is_sound
 from idago.fast.search.choices import LARGE, choose_region, choose_style
-from idago.fast.search.embed import embed
+from idago.fast.search.embedding.embed import embed
 from idago.fast.search.ledger import OVERLOADS, put_as, take
 from idago.fast.search.protection import is_protected
 from idago.fast.search.state import DETOURS, FEW, HASTE, OVERDRAFT, RELAYS, SPLICES, Search, region

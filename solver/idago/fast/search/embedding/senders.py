@@ -11,8 +11,8 @@ import numpy as np
 from idago.fast.embedding_arrays import EmbeddingArrays, same_route
 from idago.fast.guide import Guide
 from idago.fast.layout import DELAY, Graph, Trees, claims_of, crowd, is_source, slots_at
+from idago.fast.search.embedding.margins import arc_price, slot_price
 from idago.fast.search.ledger import EFFORT, Ledger
-from idago.fast.search.margins import arc_price, slot_price
 from idago.fast.search.state import LEFT, PRODUCER, SPLICES, Workshop, region
 from idago.kernels.jit import kernel, tiny
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from idago.fast.guide import Guide
 from idago.fast.layout import DELAY, Graph, Trees, arcs_from
+from idago.fast.search.embedding.margins import discount, pull_price
+from idago.fast.search.embedding.senders import new_relay, offer, offer_producers, offer_relays
 from idago.fast.search.ledger import EFFORT, Ledger, cover, uncover
-from idago.fast.search.margins import discount, pull_price
-from idago.fast.search.senders import new_relay, offer, offer_producers, offer_relays
 from idago.fast.search.state import DETOUR, DETOURS, LEFT, RELAYS, Workshop, region
 from idago.kernels.arrays import SLACK
 from idago.kernels.jit import kernel, tiny

@@ -9,10 +9,10 @@ import numpy as np
 
 from idago.fast.embedding_arrays import EmbeddingArrays, position_of
 from idago.fast.layout import Graph, Trees
-from idago.fast.search.labels import best_twin, may_ride
+from idago.fast.search.embedding.labels import best_twin, may_ride
+from idago.fast.search.embedding.senders import origin_like
 from idago.fast.search.ledger import Ledger
 from idago.fast.search.rewiring import splice
-from idago.fast.search.senders import origin_like
 from idago.fast.search.state import DETOUR, PRODUCER, Workshop
 from idago.kernels.jit import kernel, tiny
 

@@ -12,10 +12,10 @@ from idago.fast.embedding_arrays import EmbeddingArrays, transit
 from idago.fast.guide import Guide
 from idago.fast.layout import INTAKE, WORK, Graph, Trees, claims_of, slots_at
 from idago.fast.search.checks import tied_slot
+from idago.fast.search.embedding.margins import discount, slot_price
+from idago.fast.search.embedding.spreading import spread
 from idago.fast.search.ledger import EFFORT, Ledger, cover, uncover
-from idago.fast.search.margins import discount, slot_price
 from idago.fast.search.protection import bar_sites, is_twin, route_clashes
-from idago.fast.search.spreading import spread
 from idago.fast.search.state import FEW, HASTE, URGENCY, RunningArrays, Workshop, region
 from idago.kernels.arrays import SLACK
 from idago.kernels.jit import kernel, tiny

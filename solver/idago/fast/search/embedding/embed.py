@@ -11,10 +11,10 @@ import numpy as np
 from idago.fast.guide import Guide
 from idago.fast.layout import Graph, Trees, claims_of
 from idago.fast.search.checks import in_time, set_due, set_starts, tied_slot
-from idago.fast.search.labels import label_subtree
+from idago.fast.search.embedding.labels import label_subtree
+from idago.fast.search.embedding.tracing import trace
 from idago.fast.search.ledger import EFFORT, OVERLOADS, Ledger, put, take
 from idago.fast.search.state import OVERDRAFT, RunningArrays, Workshop
-from idago.fast.search.tracing import trace
 from idago.kernels.jit import kernel, tiny
 
 
